@@ -1,0 +1,99 @@
+"""What a deck expands into: tasks, each one model, one parameter point and one replica."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+Value = int | float | str
+Parameters = Mapping[str, Value]
+
+
+def _digest(*parts: object) -> bytes:
+    # Stored folders are named after this encoding, so it can never change.
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, separators=(",", ":")).encode()).digest()
+
+
+@dataclass(frozen=True)
+class Until:
+    """Targets that end a task before its `duration`, once every one that is set is met."""
+
+    transitions: int | None = None
+    psi_err: float | None = None
+
+
+@dataclass(frozen=True)
+class Run:
+    """How long a task runs and what it records. None of this changes its trajectory.
+
+    Sample k is taken after k * `stride` steps, at time k * `sample_every`. Samples 0 to
+    `transient_samples` are recorded only; the `measured_samples` after them enter the statistics.
+    """
+
+    sample_every: float
+    stride: int
+    transient_samples: int
+    measured_samples: int
+    snapshot_stride: int = 0  # samples between snapshots; 0 for none
+    checkpoint_every: float = 600.0  # seconds of wall time
+    until: Until | None = None
+
+    @property
+    def total_samples(self) -> int:
+        return 1 + self.transient_samples + self.measured_samples
+
+    @property
+    def total_steps(self) -> int:
+        return (self.total_samples - 1) * self.stride
+
+
+@dataclass(frozen=True)
+class Task:
+    """One trajectory: a pure function of `model`, `seed`, `parameters` and `replica`.
+
+    `parameters` is what `Model.resolve` returns: one spelling a point, with every default filled in.
+    """
+
+    model: str
+    seed: int
+    parameters: Parameters
+    replica: int
+    run: Run
+
+    @cached_property
+    def _identity(self) -> bytes:
+        return _digest(self.model, self.seed, dict(self.parameters), self.replica)
+
+    @property
+    def task_id(self) -> str:
+        return self._identity[:8].hex()
+
+    @property
+    def stream_key(self) -> int:
+        """The 128-bit key of the task's random stream."""
+        return int.from_bytes(self._identity[16:], "little")
+
+    @cached_property
+    def point_id(self) -> str:
+        """Shared by the replicas of one parameter point."""
+        return _digest(self.model, self.seed, dict(self.parameters))[:8].hex()
+
+    def to_record(self) -> dict[str, Any]:
+        """The task as plain JSON values."""
+        until = self.run.until
+        run = vars(self.run) | {"until": until and asdict(until)}
+        return {
+            "model": self.model,
+            "seed": self.seed,
+            "parameters": dict(self.parameters),
+            "replica": self.replica,
+            "run": run,
+        }
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Task":
+        until = record["run"]["until"]
+        run = Run(**record["run"] | {"until": until and Until(**until)})
+        return cls(record["model"], record["seed"], record["parameters"], record["replica"], run)
