@@ -1,0 +1,1 @@
+"""Statistics of flocks, as pure functions on arrays."""

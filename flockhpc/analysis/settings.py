@@ -1,0 +1,63 @@
+"""Every choice that shapes a statistic. A results file records them; docs/statistics.md explains them."""
+
+import math
+from dataclasses import dataclass, fields
+from numbers import Real
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None means automatic. Raises `ValueError`, naming the field, on an impossible value."""
+
+    # Error bars
+    confidence: float = 0.95  # of every interval and bound
+    min_correlation_times: float = 50.0  # a shorter run gets no error bar
+    min_transitions: int = 10  # nor does one with some transitions, but fewer than this
+
+    # States. Thresholds are fractions of sin(eta)/eta.
+    lower_threshold: float | None = None
+    upper_threshold: float | None = None
+    min_gap: float = 2.0  # between the thresholds, in units of N^(-1/2)
+    max_valley: float = 0.8  # P(Psi) is two-peaked if its valley is below this share of the lesser peak
+
+    # Bursts
+    burst_sigmas: float = 4.0  # how far below the crest of P(Psi) a burst goes, in widths of the crest
+
+    # Fits
+    shortest_fitted: float | None = None  # a time; laws describe the durations beyond it
+    min_fit_events: int = 30
+    significance: float = 0.01  # a test rejects below this p-value
+
+    # Regions
+    region_share: float = 0.05  # a state that holds less of the time than this is absent
+    reversal_rate: float = 1e-5  # reversals per particle and time unit that mark their onset
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if value is not None or field.default is not None:
+                object.__setattr__(self, field.name, _checked(field.name, value, whole=field.type is int))
+        lower, upper = self.lower_threshold, self.upper_threshold
+        if (lower is None) != (upper is None):
+            raise ValueError("lower_threshold and upper_threshold go together: set both, or neither")
+        if lower is not None and upper is not None and lower >= upper:
+            raise ValueError(f"lower_threshold ({lower:g}) must be below upper_threshold ({upper:g})")
+
+
+_UPPER_LIMITS = {"confidence": 1.0, "significance": 1.0, "max_valley": 1.0, "region_share": 0.5}
+_LEAST = {"min_correlation_times": 0, "min_transitions": 0, "min_gap": 0, "min_fit_events": 5}
+
+
+def _checked(name: str, value: object, *, whole: bool) -> int | float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
+        raise ValueError(f"{name} must be a finite number, not {value!r}")
+    number = float(value)
+    if whole and not number.is_integer():
+        raise ValueError(f"{name} must be a whole number, not {value!r}")
+    if name in _LEAST and number < _LEAST[name]:
+        raise ValueError(f"{name} must be at least {_LEAST[name]}, not {number:g}")
+    if name not in _LEAST and number <= 0:
+        raise ValueError(f"{name} must be above 0, not {number:g}")
+    if number >= _UPPER_LIMITS.get(name, math.inf):
+        raise ValueError(f"{name} must be below {_UPPER_LIMITS[name]:g}, not {number:g}")
+    return int(number) if whole else number
