@@ -1,0 +1,1 @@
+"""Files: the output folder, task stores, and results.h5."""

@@ -1,0 +1,90 @@
+"""The checkpoint file: a checked header, then the arrays that the header lists."""
+
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flockhpc.models.base import Histogram, Particles, State
+from flockhpc.storage.files import DamagedError, encode_record, read_record
+from flockhpc.storage.samples import Extent
+from flockhpc.tasks import Task
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Commit:
+    """How far a task has come."""
+
+    task: Task
+    series_names: tuple[str, ...]
+    histograms: tuple[Histogram, ...]
+    steps: int = 0
+    series: Extent = Extent()  # noqa: RUF009 (a named tuple is immutable)
+    snapshots: Extent = Extent()  # noqa: RUF009
+    seconds: float = 0.0  # spent computing
+    until_met: str = ""  # the stopping rule that is met here, if any
+    computed_by: tuple[str, ...] = ()  # every version and CPU type that took a step
+
+    @property
+    def time(self) -> float:
+        return self.steps * self.task.run.sample_every / self.task.run.stride
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    commit: Commit
+    state: State
+    counts: NDArray[np.int64]
+    particles: Particles
+
+
+def encode(checkpoint: Checkpoint) -> list[bytes]:
+    arrays = {f"state/{name}": values for name, values in checkpoint.state.items()}
+    arrays |= {"counts": checkpoint.counts, **checkpoint.particles._asdict()}
+    body = b"".join(values.tobytes() for values in arrays.values())
+    header = {
+        "format_version": FORMAT_VERSION,
+        "commit": vars(checkpoint.commit) | {"task": checkpoint.commit.task.to_record()},
+        "arrays": [(name, values.dtype.str, values.shape) for name, values in arrays.items()],
+        "crc": zlib.crc32(body),
+    }
+    return [encode_record(header), body]
+
+
+def read_commit(path: Path) -> Commit:
+    """Read the header alone."""
+    with path.open("rb") as file:
+        return _commit(read_record(file, FORMAT_VERSION)["commit"])
+
+
+def read_checkpoint(path: Path) -> Checkpoint:
+    with path.open("rb") as file:
+        header = read_record(file, FORMAT_VERSION)
+        body = file.read()
+    if zlib.crc32(body) != header["crc"]:
+        raise DamagedError("it is truncated or fails its checksum")
+    arrays, offset = {}, 0
+    for name, dtype, shape in header["arrays"]:
+        values = np.frombuffer(body, dtype, int(np.prod(shape)), offset)
+        arrays[name] = values.reshape(shape).copy()
+        offset += values.nbytes
+    state = {name.removeprefix("state/"): arrays[name] for name in arrays if name.startswith("state/")}
+    particles = Particles(arrays["position"], arrays["velocity"])
+    return Checkpoint(_commit(header["commit"]), state, arrays["counts"], particles)
+
+
+def _commit(record: dict[str, Any]) -> Commit:
+    typed = {
+        "task": Task.from_record(record["task"]),
+        "series_names": tuple(record["series_names"]),
+        "histograms": tuple(Histogram(*fields) for fields in record["histograms"]),
+        "series": Extent(*record["series"]),
+        "snapshots": Extent(*record["snapshots"]),
+        "computed_by": tuple(record["computed_by"]),
+    }
+    return Commit(**record | typed)

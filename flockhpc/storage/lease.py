@@ -1,0 +1,201 @@
+"""Keeps a second job out of an output folder, without file locks, which many cluster file systems lack.
+
+The holder rewrites a counter in its lease file every second. A lease whose counter stands still is a
+dead job's. Taking over means creating the next lease number exclusively, so only one contender wins.
+"""
+
+import json
+import os
+import socket
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from flockhpc.errors import FlockError, UsageError
+
+_HEARTBEAT_SECONDS = 1.0
+PATIENCE_SECONDS = 15.0
+
+
+class Lease:
+    """Held from entering a `with` block to leaving it."""
+
+    def __init__(self, output: Path, notify: Callable[[str], None], patience: float = PATIENCE_SECONDS) -> None:
+        self._output, self._notify, self._patience = output, notify, patience
+        self._released = threading.Event()
+        self._lost = False
+        self._heart = threading.Thread(target=self._keep_beating, daemon=True)
+
+    def __enter__(self) -> "Lease":
+        try:
+            self._output.mkdir(parents=True, exist_ok=True)
+            self._holder = _describe_self(self._output)
+            while not self._try_to_take():
+                pass
+        except OSError as error:
+            raise UsageError(
+                f"cannot write the output folder {self._output}: {error.strerror}. "
+                "Mend that, or name another folder with --output."
+            ) from None
+        self._heart.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._released.set()
+        self._heart.join()
+        if not self._lost:
+            with suppress(OSError):
+                self._path.unlink()
+
+    def check(self) -> None:
+        if self._lost:
+            raise FlockError(
+                f"this job no longer holds {self._output}: the folder was moved, or another job took it over "
+                "while this one was stalled. What was committed is safe."
+            )
+
+    def _try_to_take(self) -> bool:
+        earlier = _leases(self._output)
+        if earlier and not self._is_dead(earlier[-1]):
+            return False
+        self._path = self._output / f"lease.{_number(earlier[-1]) + 1 if earlier else 1}"
+        try:
+            file = self._path.open("xb", buffering=0)
+        except FileExistsError:
+            return False
+        try:
+            with file:
+                file.write(self._content(0))
+        except OSError:
+            self._path.unlink()
+            raise
+        for path in earlier:
+            path.unlink(missing_ok=True)
+        return True
+
+    def _is_dead(self, path: Path) -> bool:
+        """Refuses the folder if the holder lives. False means that the lease went away: look again."""
+        if (first := _read(path)) is None:
+            return False
+        holder = _parse(first)
+        alive = _alive_here(holder, self._output)
+        if alive is None:
+            self._notify(f"waiting up to {self._patience:g} s to see whether {_name(holder)} still uses the folder")
+            give_up = time.monotonic() + self._patience
+            latest: bytes | None = first
+            while latest == first and time.monotonic() < give_up:
+                time.sleep(0.1)
+                latest = _read(path)
+            if latest is None:
+                return False
+            alive = latest != first
+        if alive:
+            raise UsageError(
+                f"{self._output} is in use by {_name(holder)}. "
+                "Wait for it, stop it, or name another folder with --output."
+            )
+        return True
+
+    def _content(self, beat: int) -> bytes:
+        return json.dumps(self._holder | {"beat": beat}).encode()
+
+    def _keep_beating(self) -> None:
+        beat = 0
+        while not self._released.wait(_HEARTBEAT_SECONDS):
+            beat += 1
+            try:
+                # Opened anew each time: NFS shows other nodes a write only once the file is closed.
+                with self._path.open("r+b", buffering=0) as file:
+                    if file.read() != self._content(beat - 1):
+                        raise FileNotFoundError
+                    file.seek(0)
+                    file.write(self._content(beat))
+            except FileNotFoundError:
+                self._lost = True
+                return
+            except OSError:
+                beat -= 1  # a full or slow disk is for the commits to report
+
+
+def current_holder(output: Path) -> str:
+    """The job that seems to be running in `output`, or an empty string. It never waits."""
+    for path in _leases(output)[-1:]:
+        with suppress(FileNotFoundError):
+            holder = _parse(path.read_bytes())
+            alive = _alive_here(holder, output)
+            if alive or (alive is None and time.time() - path.stat().st_mtime < PATIENCE_SECONDS):
+                return _name(holder)
+    return ""
+
+
+def _leases(output: Path) -> list[Path]:
+    return sorted((path for path in output.glob("lease.*") if path.suffix[1:].isdecimal()), key=_number)
+
+
+def _number(path: Path) -> int:
+    return int(path.suffix[1:])
+
+
+def _read(path: Path) -> bytes | None:
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        return None
+
+
+def _parse(content: bytes) -> dict[str, Any]:
+    try:
+        return dict(json.loads(content))
+    except (ValueError, TypeError):
+        return {}
+
+
+def _describe_self(output: Path) -> dict[str, Any]:
+    return {
+        "format_version": 1,
+        "host": socket.gethostname(),
+        "pid": os.getpid(),
+        "slurm_job": os.environ.get("SLURM_JOB_ID"),
+        "process_table": _process_table(),
+        "started": _start_time(os.getpid()),
+        "folder_inode": output.stat().st_ino,
+    }
+
+
+def _name(holder: dict[str, Any]) -> str:
+    if "pid" not in holder:
+        return "an earlier job"
+    job = f"SLURM job {holder['slurm_job']}, " if holder.get("slurm_job") else ""
+    return f"{job}process {holder['pid']} on {holder.get('host')}"
+
+
+def _alive_here(holder: dict[str, Any], output: Path) -> bool | None:
+    """Whether the holder runs, if this machine's process table can tell."""
+    table = _process_table()
+    if table is None or holder.get("process_table") != table:
+        return None
+    if _start_time(holder["pid"]) != holder["started"]:
+        return False
+    # A copy of a running job's folder carries its lease along.
+    return True if holder["folder_inode"] == output.stat().st_ino else None
+
+
+def _process_table() -> str | None:
+    """Equal for two processes only if they see the same process ids."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return f"{boot} {os.readlink('/proc/self/ns/pid')} {os.getuid()}"
+    except OSError:
+        return None
+
+
+def _start_time(pid: int) -> str | None:
+    """Tells a process from a later one with its id. None if it has ended."""
+    try:
+        fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    except OSError:
+        return None
+    return None if fields[0] in "ZX" else fields[19]

@@ -1,0 +1,73 @@
+"""An append-only file of equal rows of little-endian float64.
+
+Only a checkpoint says how many rows are valid, and what their checksum is. Rows past that are written
+over, never cut off: a row has the same bits whoever writes it, so a straggling rank does no harm.
+"""
+
+import os
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flockhpc.storage.files import DamagedError, sync, writing
+
+DTYPE = np.dtype("<f8")
+_BLOCK_BYTES = 4 << 20
+
+
+class Extent(NamedTuple):
+    rows: int = 0
+    crc: int = 0
+
+
+@dataclass(frozen=True)
+class SampleFile:
+    path: Path
+    width: int
+
+    def append(self, extent: Extent, rows: NDArray[np.float64]) -> Extent:
+        """Write `rows` after `extent`. They are durable only after `flush`."""
+        data = np.ascontiguousarray(rows, DTYPE).data
+        with writing(self.path), open(os.open(self.path, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
+            file.seek(extent.rows * self.width * DTYPE.itemsize)
+            file.write(data)
+        return Extent(extent.rows + len(rows), zlib.crc32(data, extent.crc))
+
+    def flush(self) -> None:
+        with writing(self.path):
+            sync(self.path)
+
+    def blocks(self, rows: int) -> Iterator[tuple[int, NDArray[np.float64]]]:
+        """The first `rows` rows, a few megabytes at a time, each block with the index of its first row."""
+        if rows == 0:
+            return
+        row_bytes = self.width * DTYPE.itemsize
+        block_rows = max(1, _BLOCK_BYTES // row_bytes)
+        self.check_length(rows)
+        with self.path.open("rb") as file:
+            for first in range(0, rows, block_rows):
+                count = min(block_rows, rows - first)
+                yield first, np.frombuffer(file.read(count * row_bytes), DTYPE).reshape(count, self.width)
+
+    def column(self, index: int, rows: int) -> NDArray[np.float64]:
+        values = np.empty(rows)
+        for first, block in self.blocks(rows):
+            values[first : first + len(block)] = block[:, index]
+        return values
+
+    def check_length(self, rows: int) -> None:
+        size = self.path.stat().st_size if self.path.exists() else 0
+        if size < rows * self.width * DTYPE.itemsize:
+            raise DamagedError(f"{self.path.name} is truncated or missing")
+
+    def check_content(self, extent: Extent) -> None:
+        crc = 0
+        for _, block in self.blocks(extent.rows):
+            crc = zlib.crc32(block.data, crc)
+        if crc != extent.crc:
+            raise DamagedError(f"{self.path.name} fails its checksum")
