@@ -1,0 +1,137 @@
+"""A deck's base and its `cases`, as grids that are checked but not yet expanded."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from flockhpc.deck import fields, limits
+from flockhpc.deck.axes import Axis
+from flockhpc.deck.document import Entry, Sequence
+from flockhpc.deck.runs import RUN_KEYS, UNTIL_KEYS
+from flockhpc.deck.source import Source
+from flockhpc.deck.starts import Starts
+from flockhpc.models import REGISTRY, get_model
+from flockhpc.models.base import Model, Parameter
+
+DEFAULT_MODEL = "dossetti"
+TOP_KEYS = ("model", "seed", "parameters", "cases", "replicas", "run", "analysis")
+_CASE_KEYS = ("model", "parameters", "replicas", "run")
+
+
+@dataclass(frozen=True)
+class Grid:
+    line: int
+    model: Model
+    axes: Mapping[str, Axis]
+    run: fields.Entries
+    replicas: int
+
+    @property
+    def size(self) -> int:
+        return self.replicas * math.prod(axis.size for axis in self.axes.values())
+
+
+def read_model(source: Source, entries: fields.Entries, default: str = DEFAULT_MODEL) -> Model:
+    return get_model(fields.word(source, entries["model"], REGISTRY) if "model" in entries else default)
+
+
+def misplaced(model: Model) -> dict[str, str]:
+    """The fix for each key that a deck may hold, when it is found in the wrong section."""
+    return (
+        dict.fromkeys(TOP_KEYS, "it belongs at the top level, with no indentation")
+        | dict.fromkeys(RUN_KEYS, 'it belongs under "run"')
+        | dict.fromkeys(UNTIL_KEYS, 'it belongs under "until", in "run"')
+        | {parameter.name: 'it belongs under "parameters"' for parameter in model.parameters}
+    )
+
+
+class GridReader:
+    def __init__(self, source: Source, top: fields.Entries, starts: Starts) -> None:
+        self._source = source
+        self._top = top
+        self._starts = starts
+        self._model = read_model(source, top)
+        self._base = fields.table(source, top.get("parameters"))
+        self._hints = misplaced(self._model)
+        self._axes: dict[tuple[str, str, int], Axis] = {}
+
+    def grids(self) -> list[Grid]:
+        source, cases = self._source, self._top.get("cases")
+        fields.check_keys(source, self._base, _parameters(self._model), self._hints)
+        base = {name: self._axis(self._model, name, entry) for name, entry in self._base.items()}
+        entries = []
+        if cases and not fields.is_blank(cases.value):
+            if not isinstance(cases.value, Sequence):
+                raise fields.refuse(source, cases, 'must be a list; begin each case with "- "')
+            entries = [Entry("cases", item.line, item) for item in cases.value.items]
+        if not entries:
+            return [self._grid(self._top["parameters"].line if "parameters" in self._top else 1, {})]
+        grids = []
+        for entry in entries:
+            if fields.is_blank(entry.value):
+                raise fields.refuse(
+                    source, entry, 'an entry is empty; remove it, or write "- {}" for the base'
+                )
+            grids.append(self._grid(entry.line, fields.table(source, entry)))
+        used = {axis.entry_id for grid in grids for axis in grid.axes.values()}
+        for name, axis in base.items():
+            if axis.entry_id not in used:
+                message = f'{name}: every case overrides it, so it never runs; the case "- {{}}" would run it'
+                source.notify(axis.line, message)
+        return grids
+
+    def _axis(self, model: Model, name: str, entry: Entry) -> Axis:
+        key = (model.name, name, id(entry.value))
+        if key not in self._axes:
+            self._axes[key] = Axis(self._source, _parameters(model)[name], entry, self._starts)
+        return self._axes[key]
+
+    def _grid(self, line: int, case: fields.Entries) -> Grid:
+        source = self._source
+        model = read_model(source, case, self._model.name)
+        parameters = _parameters(model)
+        hints = self._hints if model is self._model else misplaced(model)
+        fields.check_keys(source, case, (*parameters, *_CASE_KEYS), hints)
+        own = dict(fields.table(source, case.get("parameters")))
+        fields.check_keys(source, own, parameters, hints)
+        for name, entry in case.items():
+            if name in own:
+                raise fields.refuse(source, entry, f"is also on line {own[name].line}; keep one")
+            if name in parameters:
+                own[name] = entry
+
+        replaced = {_meaning(parameters[name]) for name in own}
+        given = {
+            name: entry
+            for name, entry in self._base.items()
+            if name in parameters and (name in own or _meaning(parameters[name]) not in replaced)
+        } | own
+        present = {_meaning(parameters[name]) for name in given}
+        for name, parameter in parameters.items():
+            if parameter.default is None and not parameter.optional and _meaning(parameter) not in present:
+                message = f'"{name}" is missing; add it under "parameters" ({parameter.definition})'
+                raise source.error(line, message)
+
+        run = {**fields.table(source, self._top.get("run")), **fields.table(source, case.get("run"))}
+        fields.check_keys(source, run, RUN_KEYS, hints)
+        if "duration" not in run:
+            where = case.get("run") or self._top.get("run")
+            message = '"duration" is missing; add it under "run", as in "run: {duration: 1000}"'
+            raise source.error(where.line if where else line, message)
+        replicas = case.get("replicas") or self._top.get("replicas")
+        return Grid(
+            line,
+            model,
+            {name: self._axis(model, name, entry) for name, entry in given.items()},
+            run,
+            fields.whole(source, replicas, 1, limits.TASKS) if replicas else 1,
+        )
+
+
+def _parameters(model: Model) -> dict[str, Parameter]:
+    return {parameter.name: parameter for parameter in model.parameters}
+
+
+def _meaning(parameter: Parameter) -> str:
+    """Shared by the keys that spell one quantity, as `mu` and `connectivity` do."""
+    return parameter.instead_of or parameter.name

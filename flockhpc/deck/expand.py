@@ -1,0 +1,107 @@
+"""Grids become tasks. A task that is reached twice runs once."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import product
+
+from flockhpc.deck import limits
+from flockhpc.deck.cases import Grid
+from flockhpc.deck.runs import make_run, sample_bytes
+from flockhpc.deck.source import Source
+from flockhpc.models.base import ParameterError, Particles
+from flockhpc.tasks import Parameters, Run, Task
+
+
+def expand(source: Source, grids: list[Grid], seed: int, starts: Mapping[str, Particles]) -> tuple[Task, ...]:
+    _check_count(source, grids)
+    tasks: dict[object, tuple[Task, int]] = {}  # each with the line of the grid that first reached it
+    runs: dict[object, Run] = {}
+    output = 0
+    for grid in grids:
+        model = grid.model
+        run_entries = tuple((key, id(entry.value)) for key, entry in grid.run.items())
+        for parameters in _points(source, grid, starts):
+            time_step = model.time_step(parameters)
+            if (run_entries, time_step) not in runs:
+                runs[run_entries, time_step] = make_run(source, grid.run, time_step)
+            run = runs[run_entries, time_step]
+            point = (model.name, tuple(sorted(parameters.items())))
+            size = sample_bytes(Task(model.name, seed, parameters, 0, run))
+            for replica in range(grid.replicas):
+                task, line = Task(model.name, seed, parameters, replica, run), grid.line
+                if (point, replica) in tasks:
+                    earlier, line = tasks[point, replica]
+                    task = replace(task, run=_joined(source, earlier.run, line, run, grid.line))
+                    output += sample_bytes(task) - sample_bytes(earlier)
+                else:
+                    output += size + 32 * int(parameters["n"])  # the final state
+                tasks[point, replica] = task, line
+            if output > limits.OUTPUT_BYTES:
+                raise source.error(
+                    grid.run["duration"].line,
+                    f"the deck would store more than {limits.OUTPUT_BYTES / 1e12:g} TB; "
+                    "raise sample_every or snapshot_every, shorten duration, or split the deck",
+                )
+    return tuple(task for task, _ in tasks.values())
+
+
+def _check_count(source: Source, grids: list[Grid]) -> None:
+    count = 0
+    for grid in grids:
+        count += grid.size
+        if count > limits.TASKS:
+            factors = [f"{axis.size:,} {name}" for name, axis in grid.axes.items() if axis.size > 1]
+            raise source.error(
+                grid.line,
+                f"{' x '.join([*factors, f'{grid.replicas:,} replicas'])} bring the deck to {count:,} tasks, "
+                f"and the limit is {limits.TASKS:,}; use fewer values, or split the deck",
+            )
+
+
+def _points(source: Source, grid: Grid, starts: Mapping[str, Particles]) -> Iterator[Parameters]:
+    model = grid.model
+    replaced = {parameter.instead_of for parameter in model.parameters if parameter.name in grid.axes}
+    defaults = {
+        p.name: p.default for p in model.parameters if p.default is not None and p.name not in replaced
+    }
+    start_keys = [p.name for p in model.parameters if p.kind == "start" and p.name in grid.axes]
+
+    def line_of(key: str) -> int:
+        spellings = [key, *(p.name for p in model.parameters if p.instead_of == key)]
+        return next((grid.axes[name].line for name in spellings if name in grid.axes), grid.line)
+
+    def notify(key: str, message: str) -> None:
+        source.notify(line_of(key), message)
+
+    for values in product(*(axis.values() for axis in grid.axes.values())):
+        given = defaults | dict(zip(grid.axes, values, strict=True))
+        try:
+            parameters = model.resolve(given, notify)
+        except ParameterError as error:
+            raise source.error(line_of(error.key), str(error)) from None
+        for key in start_keys:
+            start = starts.get(str(given[key]))
+            if start and (count := len(start.position)) != parameters["n"]:
+                message = (
+                    f"the stored state has {count} particles, but n is {parameters['n']}; set n: {count}"
+                )
+                raise source.error(line_of(key), f"{key}: {message}")
+        yield parameters
+
+
+def _joined(source: Source, first: Run, first_line: int, second: Run, second_line: int) -> Run:
+    differences = {
+        "sample_every": first.stride != second.stride,
+        "transient": first.transient_samples != second.transient_samples,
+        "snapshot_every": first.snapshot_stride != second.snapshot_stride,
+        "until": first.until != second.until and first.measured_samples == second.measured_samples,
+    }
+    for key, differs in differences.items():
+        if differs:
+            raise source.error(
+                second_line,
+                f'this case repeats a task of line {first_line} with another "{key}"; '
+                "make them agree, or leave that point out of one of them",
+            )
+    longer = max(first, second, key=lambda run: run.measured_samples)
+    return replace(longer, checkpoint_every=min(first.checkpoint_every, second.checkpoint_every))

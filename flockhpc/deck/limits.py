@@ -1,0 +1,10 @@
+"""Limits on a deck, far above real use. Each model bounds its own `n`."""
+
+DECK_BYTES = 10_000_000
+NESTING = 20
+VALUES = 2_000_000  # keys and values, with every alias written out
+TASKS = 1_000_000
+SAMPLES = 1_000_000_000  # of one task
+STEPS = 10**15  # of one task
+OUTPUT_BYTES = 10**13  # of the whole deck
+PARTICLE_FILE_BYTES = 1_000_000_000

@@ -1,0 +1,93 @@
+"""From a file to a `Deck`."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+
+from flockhpc.deck import fields, limits
+from flockhpc.deck.cases import TOP_KEYS, GridReader, misplaced, read_model
+from flockhpc.deck.document import Entry, Node, Table, parse
+from flockhpc.deck.expand import expand
+from flockhpc.deck.source import DeckError, Source, closest
+from flockhpc.deck.starts import Starts
+from flockhpc.deck.text import read_text
+from flockhpc.models.base import Particles
+from flockhpc.tasks import Task
+
+DEFAULT_SEED = 1
+
+
+@dataclasses.dataclass(frozen=True)
+class Deck:
+    name: str  # the file's stem
+    text: str
+    tasks: tuple[Task, ...]
+    analysis: Mapping[str, float | int | str]  # only the settings that the deck overrides
+    starts: Mapping[str, Particles]  # by the word "state-<digest>" that stands for each in the parameters
+    notices: tuple[str, ...]  # doubtful things that were read the one sensible way
+
+
+def load_deck(path: Path) -> Deck:
+    """Read, check and expand a deck. Raises `DeckError` with the file, the line, the value and the fix."""
+    source = Source(Path(path))
+    text = _read(source)
+    top = _top_level(source, parse(source, text))
+    seed = fields.whole(source, top["seed"], 0) if "seed" in top else DEFAULT_SEED
+    analysis = _analysis(source, top.get("analysis"))
+    starts = Starts(source)
+    tasks = expand(source, GridReader(source, top, starts).grids(), seed, starts.particles)
+    return Deck(source.path.stem, text, tasks, analysis, starts.particles, source.notices())
+
+
+def _read(source: Source) -> str:
+    try:
+        text, legacy_lines = read_text(source.path, limits.DECK_BYTES)
+    except ValueError as error:
+        raise DeckError(f"{source.path}: {error}") from None
+    lines = text.split("\n")
+    for number, line in enumerate(lines, 1) if legacy_lines else ():
+        if not line.partition("#")[0].isascii() and number in legacy_lines:
+            source.notify(number, "this line is not UTF-8, and is read as Windows-1252")
+    return text
+
+
+def _top_level(source: Source, root: Node) -> fields.Entries:
+    if not isinstance(root, Table):
+        message = f'a deck is "key: value" lines, such as "parameters:", but this is {fields.describe(root)}'
+        raise source.error(root.line, message)
+    hints = misplaced(read_model(source, root.entries))
+    top = {
+        name: entry
+        for name, entry in root.entries.items()
+        if name in hints or closest(name, TOP_KEYS) or not _only_anchors(entry.value)
+    }
+    fields.check_keys(source, top, TOP_KEYS, hints)
+    return top
+
+
+def _only_anchors(node: Node) -> bool:
+    """A section such as `defaults: &common {...}`, which exists for aliases to refer to."""
+    members = node.entries.values() if isinstance(node, Table) else ()
+    return node.anchored or (bool(members) and all(entry.value.anchored for entry in members))
+
+
+def _analysis(source: Source, section: Entry | None) -> dict[str, float | int | str]:
+    entries = fields.table(source, section)
+    if section is None or not entries:
+        return {}
+    from flockhpc.analysis.settings import Settings  # its package is slow to import
+
+    kinds = {field.name: field.type for field in dataclasses.fields(Settings)}
+    fields.check_keys(source, entries, kinds)
+    overrides: dict = {
+        name: fields.whole(source, entry, 0)
+        if kinds[name] in (int, int | None, "int", "int | None")
+        else float(fields.number(source, entry))
+        for name, entry in entries.items()
+    }
+    try:
+        Settings(**overrides)
+    except ValueError as error:
+        blamed = next((entry for name, entry in entries.items() if name in str(error)), section)
+        raise source.error(blamed.line, f"analysis: {error}") from None
+    return overrides

@@ -1,0 +1,117 @@
+"""The `run` section: times in the model's units become counts of steps and samples."""
+
+import math
+from fractions import Fraction
+
+from flockhpc.deck import fields, limits
+from flockhpc.deck.document import Entry
+from flockhpc.deck.quantities import parse_wall_time
+from flockhpc.deck.source import Source
+from flockhpc.models import get_model
+from flockhpc.tasks import Run, Task, Until
+
+RUN_KEYS = ("transient", "duration", "sample_every", "snapshot_every", "checkpoint_every", "until")
+UNTIL_KEYS = ("transitions", "psi_err")
+
+# A time step is a float, so 1 / 0.025 is whole only to rounding.
+_TOLERANCE = Fraction(1, 10**13)
+
+
+def sample_bytes(task: Task) -> int:
+    """The bytes of series and snapshots that a task stores if it runs to its full duration."""
+    run = task.run
+    snapshots = (run.total_samples - 1) // run.snapshot_stride + 1 if run.snapshot_stride else 0
+    series = len(get_model(task.model).series)
+    return 8 * (run.total_samples * series + snapshots * 4 * int(task.parameters["n"]))
+
+
+def make_run(source: Source, entries: fields.Entries, time_step: float) -> Run:
+    """The run that `entries`, which hold "duration", describe for one time step."""
+    stride = max(1, round(1 / Fraction(time_step)))
+    if entry := _given(entries, "sample_every"):
+        stride = _multiple(source, entry, Fraction(time_step), "time steps")
+    interval = stride * Fraction(time_step)
+    duration, transient = entries["duration"], _given(entries, "transient")
+    fields.positive(source, duration)
+    measured = _samples(source, duration, interval)
+    skipped = _samples(source, transient, interval) if transient else 0
+    longest = transient if transient and skipped > measured else duration
+    if skipped + measured > limits.SAMPLES:
+        message = f"makes more than {limits.SAMPLES:,} samples a task; shorten it, or raise sample_every"
+        raise fields.refuse(source, longest, f"{fields.describe(longest.value)} {message}")
+    if (skipped + measured) * stride > limits.STEPS:
+        message = f"the run takes more than {limits.STEPS:.0e} steps of {time_step:g}; shorten it"
+        raise fields.refuse(source, longest, message)
+
+    snapshots, checkpoints = _given(entries, "snapshot_every"), _given(entries, "checkpoint_every")
+    snapshot_stride = _multiple(source, snapshots, interval, "samples") if snapshots else 0
+    if snapshots and snapshot_stride > skipped + measured:
+        source.notify(snapshots.line, "snapshot_every: longer than the run, so only t = 0 is kept")
+    return Run(
+        sample_every=float(_shown(interval)),
+        stride=stride,
+        transient_samples=skipped,
+        measured_samples=measured,
+        snapshot_stride=snapshot_stride,
+        checkpoint_every=_wall_time(source, checkpoints) if checkpoints else Run.checkpoint_every,
+        until=_until(source, entries.get("until")),
+    )
+
+
+def _given(entries: fields.Entries, key: str) -> Entry | None:
+    return None if key not in entries or fields.is_blank(entries[key].value) else entries[key]
+
+
+def _shown(time: Fraction) -> str:
+    return f"{float(time):.15g}"
+
+
+def _whole(ratio: Fraction) -> int | None:
+    nearest = round(ratio)
+    return nearest if abs(ratio - nearest) <= _TOLERANCE * ratio else None
+
+
+def _multiple(source: Source, entry: Entry, unit: Fraction, units: str) -> int:
+    ratio = fields.positive(source, entry) / unit
+    shown = fields.describe(entry.value)
+    if ratio > limits.STEPS:
+        raise fields.refuse(source, entry, f"{shown} is more than {limits.STEPS:.0e} {units}; shorten it")
+    count = _whole(ratio)
+    if count is None:
+        nearby = " or ".join(_shown(k * unit) for k in (math.floor(ratio), math.ceil(ratio)) if k)
+        message = f"{shown} is no whole number of {units} of {_shown(unit)}; use {nearby}"
+        raise fields.refuse(source, entry, message)
+    return count
+
+
+def _samples(source: Source, entry: Entry, interval: Fraction) -> int:
+    ratio = fields.number(source, entry) / interval
+    shown = fields.describe(entry.value)
+    if ratio < 0:
+        raise fields.refuse(source, entry, f"{shown} is negative; the minimum is 0")
+    fields.check_thousands_point(source, entry)
+    count = _whole(ratio)
+    if count is None:
+        count = math.ceil(ratio)
+        message = f"is rounded up to {_shown(count * interval)}, in whole samples of {_shown(interval)}"
+        source.notify(entry.line, f"{entry.key}: {shown} {message}")
+    return count
+
+
+def _wall_time(source: Source, entry: Entry) -> float:
+    try:
+        return parse_wall_time(fields.text(source, entry))
+    except ValueError as error:
+        raise fields.refuse(source, entry, str(error)) from None
+
+
+def _until(source: Source, entry: Entry | None) -> Until | None:
+    targets = fields.table(source, entry)
+    fields.check_keys(source, targets, UNTIL_KEYS)
+    transitions, error = _given(targets, "transitions"), _given(targets, "psi_err")
+    if not transitions and not error:
+        return None
+    return Until(
+        transitions=fields.whole(source, transitions, 1, limits.SAMPLES) if transitions else None,
+        psi_err=float(fields.positive(source, error)) if error else None,
+    )

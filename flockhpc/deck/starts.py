@@ -1,0 +1,100 @@
+"""Starting states that a deck takes from a results file or from the user's own file."""
+
+import hashlib
+import os
+import unicodedata
+from pathlib import Path
+
+import numpy as np
+
+from flockhpc.deck import fields
+from flockhpc.deck.document import Entry
+from flockhpc.deck.particle_files import checked_particles, read_particles
+from flockhpc.deck.quantities import NotANumber, parse_number
+from flockhpc.deck.source import Source, quoted
+from flockhpc.errors import FlockError
+from flockhpc.models.base import Particles
+from flockhpc.tasks import Value
+
+_FORMS = ({"file"}, {"results", "task"}, {"results", "where"})
+
+
+class Starts:
+    """The stored states of one deck, each under a word that names its content and not its origin."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self.particles: dict[str, Particles] = {}
+        self._words: dict[object, str] = {}
+
+    def read(self, entry: Entry) -> str:
+        source = self._source
+        keys = fields.table(source, entry)
+        fields.check_keys(source, keys, ("file", "results", "task", "where"), {"task_id": 'write "task"'})
+        if set(keys) not in _FORMS:
+            forms = "{file: PATH}, {results: PATH, task: ID} or {results: PATH, where: {eta: 1.2}}"
+            raise fields.refuse(source, entry, f"write a stored state as {forms}")
+        origin = keys.get("file") or keys["results"]
+        path = self._path(fields.text(source, origin))
+        where = {key: self._column(item) for key, item in fields.table(source, keys.get("where")).items()}
+        task_id = fields.text(source, keys["task"]).lower() if "task" in keys else None
+        request = ("file" in keys, path, task_id, tuple(where.items()))
+        if request not in self._words:
+            try:
+                found = read_particles(path) if "file" in keys else _final_state(path, task_id, where)
+            except (ValueError, OSError, FlockError) as error:
+                cause = str(error).removeprefix(f"{path}: ")
+                raise fields.refuse(source, origin, f"{path}: {cause}") from None
+            self._words[request] = word = _word(found)
+            self.particles[word] = found
+        return self._words[request]
+
+    def _path(self, typed: str) -> Path:
+        # Windows writes backslashes, and macOS decomposes accents.
+        forward = typed.replace("\\", "/")
+        spellings = (typed, forward, *(unicodedata.normalize(form, forward) for form in ("NFC", "NFD")))
+        paths = [self._source.path.parent / _expand_home(spelling) for spelling in spellings]
+        return next((path for path in paths if os.path.exists(path)), paths[0])
+
+    def _column(self, entry: Entry) -> Value:
+        typed = fields.text(self._source, entry)
+        try:
+            exact = parse_number(typed)
+        except NotANumber:
+            return typed.lower()
+        except ValueError as error:
+            raise fields.refuse(self._source, entry, str(error)) from None
+        return exact.numerator if exact.denominator == 1 and abs(exact) < 2**63 else float(exact)
+
+
+def _expand_home(path: str) -> str:
+    return os.path.expanduser(path) if path.startswith("~/") else path
+
+
+def _word(particles: Particles) -> str:
+    # Task ids hold this digest, so it can never change. Adding 0.0 turns -0.0 into 0.0.
+    values = np.concatenate(particles) + 0.0
+    return "state-" + hashlib.sha256(values.astype("<f8").tobytes()).hexdigest()[:16]
+
+
+def _final_state(path: Path, task_id: str | None, where: dict[str, Value]) -> Particles:
+    from flockhpc.storage.results import open_results  # h5py is slow to import, and few decks need it
+
+    with open_results(path) as results:
+        try:
+            matches = results.select(**where) if task_id is None else [results.task(task_id)]
+        except (KeyError, TypeError) as error:
+            raise ValueError(str(error.args[0])) from None
+        complete = [match for match in matches if match.summary["status"] == "complete"]
+        if len(complete) == 1:
+            return checked_particles(*complete[0].final())
+        wanted = quoted(task_id or ", ".join(f"{key}: {value}" for key, value in where.items()))
+        if complete:
+            ids = ", ".join(match.task_id for match in complete[:3]) + (", ..." if complete[3:] else "")
+            raise ValueError(
+                f"{len(complete)} complete tasks match {wanted} ({ids}); "
+                'add keys such as "replica" to "where", or name one with "task"'
+            )
+        if matches:
+            raise ValueError(f"no task that matches {wanted} is complete; finish that run first")
+        raise ValueError(f"no task matches {wanted}; the file's summary lists its tasks")
