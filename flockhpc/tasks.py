@@ -80,6 +80,12 @@ class Task:
         """Shared by the replicas of one parameter point."""
         return _digest(self.model, self.seed, dict(self.parameters))[:8].hex()
 
+    @property
+    def given_start(self) -> str:
+        """The name of the stored particles that the task starts from, or an empty string."""
+        initial = str(self.parameters.get("initial", ""))
+        return initial if initial.startswith("state-") else ""
+
     def to_record(self) -> dict[str, Any]:
         """The task as plain JSON values."""
         until = self.run.until

@@ -8,6 +8,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from flockhpc.kernels.cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _FLAGS = {"error_model": "numpy", "boundscheck": False, "no_cfunc_wrapper": True}
@@ -15,7 +17,9 @@ _FLAGS = {"error_model": "numpy", "boundscheck": False, "no_cfunc_wrapper": True
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. Its machine code is cached."""
-    return cast(Function, numba.njit(**_FLAGS)(function))
+    dispatcher = numba.njit(**_FLAGS)(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(Function, dispatcher)
 
 
 def routine(function: Function) -> Function:
