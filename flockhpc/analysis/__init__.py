@@ -1,1 +1,31 @@
-"""Statistics of flocks, as pure functions on arrays."""
+"""Statistics of flocks, as pure functions on arrays. docs/statistics.md gives the methods.
+
+Each function takes its data first, then `sample_every` and `settings` as keywords where it needs them.
+"""
+
+from flockhpc.analysis.bursts import find_bursts
+from flockhpc.analysis.distribution import gaussian_crest, moments
+from flockhpc.analysis.dwells import Dwells, mean_dwell, pool_dwells, survival_curve
+from flockhpc.analysis.fits import fit_laws, fitted_survival
+from flockhpc.analysis.means import mean_with_error
+from flockhpc.analysis.settings import Settings
+from flockhpc.analysis.spectrum import power_spectrum
+from flockhpc.analysis.states import valley_depth
+from flockhpc.analysis.transitions import find_transitions
+
+__all__ = [
+    "Dwells",
+    "Settings",
+    "find_bursts",
+    "find_transitions",
+    "fit_laws",
+    "fitted_survival",
+    "gaussian_crest",
+    "mean_dwell",
+    "mean_with_error",
+    "moments",
+    "pool_dwells",
+    "power_spectrum",
+    "survival_curve",
+    "valley_depth",
+]

@@ -11,7 +11,7 @@ class Settings:
 
     # Error bars
     confidence: float = 0.95  # of every interval and bound
-    min_correlation_times: float = 50.0  # a shorter run gets no error bar
+    min_correlation_times: float = 100.0  # a shorter run gets no error bar
     min_transitions: int = 10  # nor does one with some transitions, but fewer than this
 
     # States. Thresholds are fractions of sin(eta)/eta.
@@ -30,7 +30,7 @@ class Settings:
 
     # Regions
     region_share: float = 0.05  # a state that holds less of the time than this is absent
-    reversal_rate: float = 1e-5  # reversals per particle and time unit that mark their onset
+    onset_reversals: float = 1.0  # per particle, within the observation time, that mark their onset
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -61,3 +61,6 @@ def _checked(name: str, value: object, *, whole: bool) -> int | float:
     if number >= _UPPER_LIMITS.get(name, math.inf):
         raise ValueError(f"{name} must be below {_UPPER_LIMITS[name]:g}, not {number:g}")
     return int(number) if whole else number
+
+
+DEFAULTS = Settings()

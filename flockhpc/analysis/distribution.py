@@ -1,0 +1,134 @@
+"""The shape of P(Psi): its moments, and a Gaussian fit of its crest (the paper's Fig. 10)."""
+
+import math
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flockhpc.analysis.arrays import Floats, Replicas, as_series, block_edges
+
+_JACKKNIFE_BLOCKS = 20
+_BINS = 4096
+_FEWEST_FOR_CREST = 100
+_ROUNDING = 1e-9
+_TAIL_SIGMAS = 3
+
+
+class Moments(NamedTuple):
+    """Each `_err` is a jackknife error, honest when `mean_with_error` gives the series an error bar."""
+
+    variance: float = math.nan
+    skewness: float = math.nan
+    kurtosis: float = math.nan  # the excess: 0 for a Gaussian
+    binder: float = math.nan  # 1 - <x^4> / (3 <x^2>^2)
+    variance_err: float = math.nan
+    skewness_err: float = math.nan
+    kurtosis_err: float = math.nan
+    binder_err: float = math.nan
+
+
+class Crest(NamedTuple):
+    """The density near the highest peak is `weight` times a normal one of this `mean` and `width`."""
+
+    mean: float = math.nan
+    width: float = math.nan
+    weight: float = math.nan
+    tail_excess: float = math.nan  # the share of samples over 3 widths below, less the Gaussian's own
+
+
+def moments(series: ArrayLike) -> Moments:
+    """The moments of a series of shape (samples,). NaN where they are undefined."""
+    return pooled_moments([as_series(series)])
+
+
+def gaussian_crest(series: ArrayLike) -> Crest:
+    """A Gaussian fitted where the density of a series of shape (samples,) is above 1/e of its peak."""
+    return pooled_crest([as_series(series)])
+
+
+def pooled_moments(replicas: Replicas) -> Moments:
+    centre = None
+    blocks = []
+    for values in replicas:
+        if values.size == 0:
+            continue
+        centre = float(values.mean()) if centre is None else centre
+        edges = block_edges(values.size, _JACKKNIFE_BLOCKS)
+        for block in np.split(values, edges[1:-1]):
+            first = block - centre
+            second = first * first
+            blocks.append([block.size, first.sum(), second.sum(), (second * first).sum(), (second**2).sum()])
+    if centre is None or len(blocks) < 2:
+        return Moments()
+    sums = np.array(blocks)
+    # Row 0 holds every block, and each later row leaves one out.
+    estimates = _shape(np.vstack([sums.sum(axis=0), sums.sum(axis=0) - sums]), centre)
+    errors = estimates[:, 1:].std(axis=1) * math.sqrt(len(blocks) - 1)
+    return Moments(*estimates[:, 0].tolist(), *errors.tolist())
+
+
+def _shape(sums: Floats, centre: float) -> Floats:
+    """Variance, skewness, kurtosis and Binder cumulant, from rows of sums of powers 0 to 4 about `centre`."""
+    m1, m2, m3, m4 = (sums[:, 1:] / sums[:, :1]).T
+    mean = centre + m1
+    variance = np.maximum(m2 - m1**2, 0)
+    third = m3 - 3 * m1 * m2 + 2 * m1**3
+    fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
+    raw_fourth = fourth + 4 * mean * third + 6 * mean**2 * variance + mean**4
+    spread = np.where(variance > (_ROUNDING * mean) ** 2, variance, np.nan)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        binder = 1 - raw_fourth / (3 * (variance + mean**2) ** 2)
+        shape = np.array([variance, third / spread**1.5, fourth / spread**2 - 3, binder])
+    return np.where(np.isfinite(shape), shape, np.nan)
+
+
+def pooled_crest(replicas: Replicas) -> Crest:
+    spans = np.array([(values.size, values.min(), values.max()) for values in replicas if values.size])
+    if spans.size == 0 or spans[:, 0].sum() < _FEWEST_FOR_CREST:
+        return Crest()
+    low, high = float(spans[:, 1].min()), float(spans[:, 2].max())
+    step = (high - low) / _BINS
+    if high - low <= _ROUNDING * max(abs(low), abs(high)) or step < 1e-300:
+        return Crest()
+    counts = np.zeros(_BINS)
+    for values in replicas:
+        counts += np.bincount(np.minimum((values - low) / step, _BINS - 1).astype(np.intp), minlength=_BINS)
+
+    fit = _fit_in_bins(counts)
+    if fit is None:
+        return Crest()
+    mean, width, weight = fit
+    below = np.interp(mean - _TAIL_SIGMAS * width, np.arange(1, _BINS + 1), counts.cumsum(), left=0)
+    excess = below / counts.sum() - weight * NormalDist().cdf(-_TAIL_SIGMAS)
+    return Crest(low + step * mean, step * width, weight, float(excess))
+
+
+def _fit_in_bins(counts: Floats) -> tuple[float, float, float] | None:
+    """The crest's mean and width in bins, and its weight: a parabola through the logarithm of the counts."""
+    total = np.concatenate([[0], counts.cumsum()])
+    # The shortest stretch that holds a third of the samples lies on the highest peak, and sets its scale.
+    ends = np.searchsorted(total, total + total[-1] / 3)
+    scale = int(np.where(ends <= _BINS, ends - np.arange(_BINS + 1), _BINS).min())
+    window = max(scale // 2, 1)
+    smooth = total[window:] - total[:-window]
+    peak = int(smooth.argmax())
+    outside = np.flatnonzero(smooth < smooth[peak] / math.e)
+    left = outside[outside < peak].max(initial=-1) + 1 + window // 2
+    right = outside[outside > peak].min(initial=smooth.size) + window // 2
+
+    edges = left + block_edges(int(right - left), 12)
+    density = np.diff(total[edges]) / np.diff(edges)
+    if np.count_nonzero(density) < 5:
+        return None
+    half = (right - left) / 2
+    position = ((edges[1:] + edges[:-1]) / 2 - left) / half - 1
+    filled = density > 0
+    a, b, c = np.polyfit(position[filled], np.log(density[filled]), 2, w=np.sqrt(density[filled]))
+    if a > -0.1 or abs(b) > -2 * a:  # flat, or peaking outside the fitted stretch: no crest
+        return None
+    width = half / math.sqrt(-2 * a)
+    height = math.exp(c - b * b / (4 * a))
+    weight = height * width * math.sqrt(2 * math.pi) / total[-1]
+    return float(left + half * (1 - b / (2 * a))), float(width), float(weight)

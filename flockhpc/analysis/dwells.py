@@ -1,0 +1,139 @@
+"""Censored durations: their mean, rate, survival curve and histogram.
+
+A dwell cut by the end of a run is right-censored. One cut by its start is of unknown age, and was picked
+for being long: it counts towards means and rates, and would bias survival curves and fits, which omit it.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from flockhpc.analysis.arrays import Flags, Floats, as_series, structured
+from flockhpc.analysis.settings import DEFAULTS, Settings
+
+_BINS_PER_DECADE = 8
+_PRIOR_EVENTS = 10  # the weight of "exponential" in the estimate of a few dwells' scatter
+
+
+@dataclass(frozen=True, eq=False)
+class Dwells:
+    """The stays in one state, from any number of runs. The three arrays have shape (dwells,)."""
+
+    duration: Floats
+    start_seen: Flags
+    end_seen: Flags
+    resolution: float = 0.0  # durations are multiples of this; 0 if they are continuous
+    shortest: float = 0.0  # the detector misses or stretches dwells below this, so fits start here
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "duration", as_series(self.duration))
+        for name in ("start_seen", "end_seen"):
+            flags = np.asarray(getattr(self, name), dtype=bool)
+            if flags.ndim and flags.shape != self.duration.shape:
+                raise ValueError(f"{name} has shape {flags.shape}, and duration has {self.duration.shape}")
+            object.__setattr__(self, name, np.broadcast_to(flags, self.duration.shape))
+        if (self.duration < 0).any() or not (self.resolution >= 0 and self.shortest >= 0):
+            raise ValueError("duration, resolution and shortest cannot be negative")
+
+
+class MeanDwell(NamedTuple):
+    """With no exit, `mean` is NaN and `low` is a one-sided bound. The exit rate is the reciprocal."""
+
+    mean: float = math.nan
+    error: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+    exits: int = 0
+    time: float = 0.0
+
+
+def pool_dwells(replicas: Sequence[Dwells]) -> Dwells:
+    """The dwells of one or more independent runs as one sample."""
+    exits = [int(each.end_seen.sum()) for each in replicas]
+    return Dwells(
+        np.concatenate([each.duration for each in replicas]),
+        np.concatenate([each.start_seen for each in replicas]),
+        np.concatenate([each.end_seen for each in replicas]),
+        max(each.resolution for each in replicas),
+        float(np.average([each.shortest for each in replicas], weights=exits)) if any(exits) else 0.0,
+    )
+
+
+def mean_dwell(dwells: Dwells, *, settings: Settings = DEFAULTS) -> MeanDwell:
+    """The time in the state over the number of exits, which in a stationary run holds for any dwell law.
+
+    The interval is Jeffreys' for a Poisson count, with the count deflated by the dwells' measured scatter.
+    """
+    time, exits = float(dwells.duration.sum()), int(dwells.end_seen.sum())
+    if time == 0:
+        return MeanDwell(exits=exits)
+    miss = 1 - settings.confidence
+    if exits == 0:
+        return MeanDwell(low=time / -math.log(miss), high=math.inf, time=time)
+
+    from scipy.special import gammaincinv
+
+    mean = time / exits
+    residuals = dwells.duration / mean - dwells.end_seen
+    dispersion = (float(np.sum(residuals**2)) + _PRIOR_EVENTS) / (exits - 1 + _PRIOR_EVENTS)
+    effective = exits / dispersion
+    high, low = mean * effective / gammaincinv(effective + 0.5, [miss / 2, 1 - miss / 2])
+    return MeanDwell(mean, mean / math.sqrt(effective), float(low), float(high), exits, time)
+
+
+def kaplan_meier(dwells: Dwells, times: Floats) -> tuple[Floats, Floats]:
+    """The probability of outlasting each of `times`, and Greenwood's variance of its logarithm."""
+    duration = np.sort(dwells.duration[dwells.start_seen])
+    ends, exits = np.unique(dwells.duration[dwells.start_seen & dwells.end_seen], return_counts=True)
+    at_risk = (duration.size - np.searchsorted(duration, ends)).astype(np.float64)
+    survival = np.concatenate([[1], np.cumprod(1 - exits / at_risk)])
+    variance = np.concatenate([[0], np.cumsum(exits / (at_risk * np.maximum(at_risk - exits, 1)))])
+    passed = np.searchsorted(ends, times, side="right")
+    return survival[passed], variance[passed]
+
+
+def survival_curve(dwells: Dwells, *, settings: Settings = DEFAULTS) -> np.ndarray:
+    """The Kaplan-Meier curve and the histogram, one row a logarithmic bin (`start`, `time`].
+
+    `exits` and `censored` count the dwells that end in the bin. `survival` is the exact Kaplan-Meier value
+    at `time`, within `survival_low` and `survival_high`. `density` is its fall over the bin's width.
+    """
+    duration, ended = dwells.duration[dwells.start_seen], dwells.end_seen[dwells.start_seen]
+    edges = _log_edges(duration[duration > 0], dwells.resolution) if ended.any() else np.empty(0)
+    survival, variance = kaplan_meier(dwells, edges)
+
+    # The log(-log) interval stays within [0, 1]. It has no width where the curve is 0 or 1.
+    inside = (survival > 0) & (survival < 1)
+    stretch = np.ones_like(survival)
+    z = -NormalDist().inv_cdf((1 - settings.confidence) / 2)
+    stretch[inside] = np.exp(z * np.sqrt(variance[inside]) / -np.log(survival[inside]))
+
+    def count(values: Floats) -> np.ndarray:
+        return np.diff(np.searchsorted(np.sort(values), edges, side="right")).astype(np.int64)
+
+    return structured(
+        start=edges[:-1],
+        time=edges[1:],
+        exits=count(duration[ended]),
+        censored=count(duration[~ended]),
+        density=(survival[:-1] - survival[1:]) / np.diff(edges),
+        survival=survival[1:],
+        survival_low=(survival**stretch)[1:],
+        survival_high=(survival ** (1 / stretch))[1:],
+    )
+
+
+def _log_edges(duration: Floats, resolution: float) -> Floats:
+    """Edges that enclose every duration and, for sampled ones, fall midway between possible values."""
+    if duration.size == 0:
+        return np.empty(0)
+    first, last = _BINS_PER_DECADE * np.log10(np.array([duration.min(), duration.max()]) / (resolution or 1))
+    edges = 10 ** (np.arange(math.floor(first) - 2, math.ceil(last) + 2) / _BINS_PER_DECADE)
+    if resolution:
+        edges = (np.unique(np.floor(edges)) + 0.5) * resolution
+        edges = edges if edges[0] < duration.min() else np.concatenate([[0], edges])
+    return edges[np.searchsorted(edges, duration.min()) - 1 : np.searchsorted(edges, duration.max()) + 1]

@@ -1,0 +1,77 @@
+"""Switches of a series between a high and a low state, by two thresholds (hysteresis)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flockhpc.analysis.arrays import Flags, Floats, Indices, as_series, structured
+from flockhpc.analysis.dwells import Dwells
+
+# Fits start beyond this share of the passages from one threshold to the other, which every dwell ends with.
+_PASSAGE_QUANTILE = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """The states of one series in order. The first entry is where it first has a state, not a transition."""
+
+    index: Indices  # the first sample beyond the threshold
+    high: Flags  # whether the state entered is the high one (TranS) or the low one (OscS)
+    passage: Indices  # sampling intervals since the series was last beyond the other threshold
+    samples: int
+    sample_every: float
+
+    def transitions(self, first: int = 0) -> int:
+        """The number of transitions seen at sample `first` or later."""
+        return int(np.count_nonzero(self.index[1:] >= first))
+
+    def events(self) -> np.ndarray:
+        """Every transition's `time`, and the state that it leads `to`."""
+        names = np.array([b"oscillatory", b"translational"])
+        return structured(time=self.index[1:] * self.sample_every, to=names[self.high[1:].astype(int)])
+
+    def dwells(self, *, high: bool, first: int = 0) -> Dwells:
+        """The stays in one state, with the samples before `first` left out."""
+        order = np.arange(self.index.size)
+        end = np.append(self.index, self.samples - 1)[1:]
+        kept = (self.high == high) & (end >= first)
+        start_seen, end_seen = (order > 0) & (self.index >= first), order < order.size - 1
+        passages = self.passage[order[kept & end_seen] + 1]
+        shortest = float(np.quantile(passages, _PASSAGE_QUANTILE)) if passages.size else 0.0
+        return Dwells(
+            (end - np.maximum(self.index, first - 1))[kept] * self.sample_every,
+            start_seen[kept],
+            end_seen[kept],
+            self.sample_every,
+            shortest * self.sample_every,
+        )
+
+    def is_high(self) -> Flags:
+        """For each sample, whether it belongs to the high state."""
+        return np.repeat(np.append(False, self.high), np.diff(self.index, prepend=0, append=self.samples))
+
+
+def find_transitions(series: ArrayLike, lower: float, upper: float, *, sample_every: float = 1.0) -> Path:
+    """A series of shape (samples,) enters the high state above `upper`, and the low one below `lower`.
+
+    This counts every such crossing. `valley_depth` tells whether there are two states to count.
+    """
+    check_thresholds(lower, upper)
+    return trace(as_series(series, sample_every), lower, upper, sample_every)
+
+
+def check_thresholds(lower: float, upper: float) -> None:
+    if not -np.inf < lower < upper < np.inf:
+        raise ValueError(f"the thresholds must be finite with lower < upper, not {lower!r} and {upper!r}")
+
+
+def trace(values: Floats, lower: float, upper: float, sample_every: float) -> Path:
+    side = (values > upper).view(np.int8) - (values < lower).view(np.int8)
+    # Runs of samples on one side; those between the thresholds say nothing.
+    edges = np.flatnonzero(np.diff(side, prepend=np.int8(2), append=np.int8(2)))
+    beyond = np.flatnonzero(side[edges[:-1]])
+    starts, lasts = edges[beyond], edges[beyond + 1] - 1
+    entries = np.flatnonzero(np.diff(side[starts], prepend=np.int8(0)))
+    passage = np.where(entries > 0, starts[entries] - lasts[entries - 1], 0)
+    return Path(starts[entries], side[starts[entries]] > 0, passage, values.size, sample_every)

@@ -1,0 +1,43 @@
+"""Series whose statistics are known."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from flockhpc.analysis.findings import Recording
+
+ETA = 1.5
+LAMINAR = np.sin(ETA) / ETA
+PARAMETERS = {"n": 200, "mu": 20, "eta": ETA, "kappa": 1.0, "initial": "translational"}
+
+
+def correlated(rng, size, time):
+    """A stationary Gaussian series of unit variance, with autocorrelation exp(-lag / time)."""
+    memory = np.exp(-1 / time)
+    shocks = rng.standard_normal(size) * np.sqrt(1 - memory**2)
+    return lfilter([1], [1, -memory], shocks, zi=[memory * rng.standard_normal()])[0]
+
+
+def telegraph(rng, size, high_law, low_law, warm_up=3000):
+    """For each sample, whether a two-state renewal process, long under way, is in its high state."""
+    switches, time = [], -warm_up
+    while time < size:
+        stays = np.stack([high_law(rng, 64), low_law(rng, 64)], axis=1).ravel()
+        switches.extend(time + stays.cumsum())
+        time = switches[-1]
+    return np.searchsorted(switches, np.arange(size)) % 2 == 0
+
+
+def exponential(mean):
+    return lambda rng, size: rng.exponential(mean, size)
+
+
+def flock_like(rng, high, false_starts=0.01):
+    """Psi for those states: correlated noise, and excursions that get half way to the other and fall back."""
+    level = np.where(high, 0.95, 0.08)
+    level[rng.random(high.size) < false_starts] = 0.5
+    return LAMINAR * np.abs(level + 0.03 * correlated(rng, high.size, 3))
+
+
+def recording(psi, first=0, sample_every=1.0, others=None, **parameters):
+    series = {"psi": np.asarray(psi, dtype=float), **(others or {})}
+    return Recording("dossetti", PARAMETERS | parameters, sample_every, first, series)
