@@ -100,11 +100,11 @@ class GridReader:
             if name in parameters:
                 own[name] = entry
 
-        replaced = {_meaning(parameters[name]) for name in own}
+        replaced = {_meaning(parameters[name]) for name in own if name not in self._base}
         given = {
             name: entry
             for name, entry in self._base.items()
-            if name in parameters and (name in own or _meaning(parameters[name]) not in replaced)
+            if name in parameters and _meaning(parameters[name]) not in replaced
         } | own
         present = {_meaning(parameters[name]) for name in given}
         for name, parameter in parameters.items():
@@ -134,4 +134,4 @@ def _parameters(model: Model) -> dict[str, Parameter]:
 
 def _meaning(parameter: Parameter) -> str:
     """Shared by the keys that spell one quantity, as `mu` and `connectivity` do."""
-    return parameter.instead_of or parameter.name
+    return min(parameter.name, parameter.instead_of or parameter.name)

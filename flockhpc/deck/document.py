@@ -18,6 +18,7 @@ from flockhpc.deck.source import DeckError, Source, quoted
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _GREEK = {"η": "eta", "μ": "mu", "κ": "kappa", "λ": "lambda", "ρ": "density"}
 _TYPOGRAPHIC_QUOTES = "“”„‘’«»"
+_TOO_DEEP = f"nested more than {limits.NESTING} levels deep; flatten it"
 _TAB_INDENT = re.compile(r"^ *\t[ \t]*[^ \t\n#]", re.MULTILINE)
 
 
@@ -113,6 +114,8 @@ class _Builder:
         unclosed = any(word in context for word in ("flow", "quoted", "simple key"))
         mark = (unclosed and error.context_mark) or error.problem_mark
         index = min(mark.line if mark else 0, len(lines) - 1)
+        if "nesting" in (error.problem or ""):  # the parser reads ahead, and may meet its own limit first
+            return self._source.error(index + 1, _TOO_DEEP)
         fix = "check that brackets and quotes are closed" if unclosed else "check the indentation"
         # A key with no ": " runs on into the next line, where the parser then stumbles.
         for earlier in range(index, max(index - 3, -1), -1):
@@ -155,7 +158,7 @@ class _Builder:
     def _grow(self, line: int, nodes: int, level: int) -> None:
         self._count += nodes
         if level > limits.NESTING:
-            raise self._source.error(line, f"nested more than {limits.NESTING} levels deep; flatten it")
+            raise self._source.error(line, _TOO_DEEP)
         if self._count > limits.VALUES:
             message = f"more than {limits.VALUES:,} values, with aliases written out; use ranges"
             raise self._source.error(line, message)

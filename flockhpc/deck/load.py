@@ -6,7 +6,7 @@ from pathlib import Path
 
 from flockhpc.deck import fields, limits
 from flockhpc.deck.cases import TOP_KEYS, GridReader, misplaced, read_model
-from flockhpc.deck.document import Entry, Node, Table, parse
+from flockhpc.deck.document import Entry, Node, Scalar, Table, parse
 from flockhpc.deck.expand import expand
 from flockhpc.deck.source import DeckError, Source, closest
 from flockhpc.deck.starts import Starts
@@ -44,9 +44,8 @@ def _read(source: Source) -> str:
         text, legacy_lines = read_text(source.path, limits.DECK_BYTES)
     except ValueError as error:
         raise DeckError(f"{source.path}: {error}") from None
-    lines = text.split("\n")
-    for number, line in enumerate(lines, 1) if legacy_lines else ():
-        if not line.partition("#")[0].isascii() and number in legacy_lines:
+    for number, line in enumerate(text.split("\n"), 1):
+        if number in legacy_lines and not line.partition("#")[0].isascii():
             source.notify(number, "this line is not UTF-8, and is read as Windows-1252")
     return text
 
@@ -71,6 +70,11 @@ def _only_anchors(node: Node) -> bool:
     return node.anchored or (bool(members) and all(entry.value.anchored for entry in members))
 
 
+def _is_automatic(entry: Entry, default: object) -> bool:
+    node = entry.value
+    return default is None and (fields.is_blank(node) or (isinstance(node, Scalar) and node.text == "auto"))
+
+
 def _analysis(source: Source, section: Entry | None) -> dict[str, float | int | str]:
     entries = fields.table(source, section)
     if section is None or not entries:
@@ -84,6 +88,7 @@ def _analysis(source: Source, section: Entry | None) -> dict[str, float | int | 
         if kinds[name] in (int, int | None, "int", "int | None")
         else float(fields.number(source, entry))
         for name, entry in entries.items()
+        if not _is_automatic(entry, getattr(Settings, name))
     }
     try:
         Settings(**overrides)

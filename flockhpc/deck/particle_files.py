@@ -4,7 +4,7 @@ import csv
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -61,56 +61,57 @@ def _read_archive(path: Path) -> Particles:
 
 
 def _cells(line: str) -> list[str]:
-    delimiter = next((mark for mark in ";\t|" if mark in line), None)
+    """A line's cells, less any empty ones at its end."""
+    delimiter = next((mark for mark in ";|" if mark in line), None)
     # "0,5 1,5" has decimal commas, whereas "0, 5" and "0,5,1,5" are separated by theirs.
     spaced = line.split()
-    if not delimiter and "," in line and not (len(spaced) >= 4 and all(map(_NUMBER.fullmatch, spaced))):
+    decimal_commas = len(spaced) >= 4 and all(map(_NUMBER.fullmatch, spaced)) and ", " not in line
+    if not delimiter and "," in line and not decimal_commas:
         delimiter = ","
+    delimiter = delimiter or ("\t" if "\t" in line else " ")
     try:
-        cells = next(csv.reader([line.strip(" ")], delimiter=delimiter or " ", skipinitialspace=True), [])
+        cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         cells = [line]
-    return [cell.strip() for cell in cells]
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
 
 
-def _header(cells: list[str]) -> list[int] | None:
-    """Where x, y, vx and vy are, if the cells name them. `V_x (m/s)` is vx."""
-    names = [re.sub(r"[(\[].*|[\s_]", "", cell.lower()) for cell in cells]
-    return [names.index(name) for name in _COLUMNS] if all(names.count(c) == 1 for c in _COLUMNS) else None
+def _header(cells: list[str]) -> list[str] | None:
+    """The names of the columns, if the cells hold x, y, vx and vy. `V_x (m/s)` is vx."""
+    names = [re.sub(r"[(\[].*|[\s_]", "", cell.lower()) for cell in cells if cell[:1] not in ("(", "[")]
+    return names if all(names.count(name) == 1 for name in _COLUMNS) else None
 
 
 def _rows(text: str) -> Iterator[list[float]]:
-    lines = text.replace("−", "-").split("\n")
-    columns: list[int] | None = None
-    width = 0  # of the first row of numbers; 0 until then
-    for number, line in enumerate(lines, 1):
+    header: list[str] | None = None
+    started = False
+    for number, line in enumerate(text.replace("−", "-").split("\n"), 1):
         content, _, comment = line.partition("#")
         cells = _cells(content)
-        if not any(cells):
-            if not width:
-                columns = _header(_cells(comment)) or columns
-            continue
-        if header := _header(cells):
-            columns = header
-            continue
-        numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells if cell]
-        if not width and not columns and sum(numeric) < 2:
-            if len(numeric) == 4 and any(name in _COLUMNS for name in map(str.lower, cells)):
-                raise ValueError(f"line {number}: name the columns x, y, vx and vy, not {quoted(line)}")
-            continue  # a title, or a count of particles
-        if columns is None:
-            cells = [cell for cell in cells if cell]
-            if len(cells) != 4:
-                raise ValueError(
-                    f"line {number}: {quoted(line)} has {len(cells)} values; "
-                    "give x y vx vy, or a header that names those columns"
-                )
-        filled = max(index for index, cell in enumerate(cells) if cell) + 1
-        width = width or len(cells)
-        chosen = [cells[index] if index < len(cells) else "" for index in columns or range(4)]
-        for name, cell in zip(_COLUMNS, chosen, strict=True):
-            if not _NUMBER.fullmatch(cell):
-                raise ValueError(f"line {number}: {name} is {quoted(cell)}; it must be a finite number")
-        if filled > width:
-            raise ValueError(f"line {number}: {quoted(line)} has more values than the rows above it")
-        yield [float(cell.translate(_SPELLINGS)) for cell in chosen]
+        if not started:
+            if names := _header(cells or _cells(comment.rpartition(":")[2])):
+                header = names
+                continue
+            if sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) < 2:
+                if len(cells) >= 4 and any(cell.lower() in _COLUMNS for cell in cells):
+                    raise ValueError(f"line {number}: name the columns x, y, vx and vy, not {quoted(line)}")
+                continue  # a title, or a count of particles
+            started = True
+        if cells:
+            yield _row(cells if header else [cell for cell in cells if cell], header or _COLUMNS, number)
+
+
+def _row(cells: list[str], names: Sequence[str], number: int) -> list[float]:
+    if len(cells) != len(names):
+        raise ValueError(
+            f"line {number}: has {len(cells)} values for the columns {quoted(' '.join(names))}; "
+            "give one value a column, and a header if there are more than these"
+        )
+    chosen = [cells[names.index(name)] for name in _COLUMNS]
+    for name, cell in zip(_COLUMNS, chosen, strict=True):
+        if not _NUMBER.fullmatch(cell):
+            raise ValueError(f"line {number}: {name} is {quoted(cell)}; it must be a finite number")
+    return [float(cell.translate(_SPELLINGS)) for cell in chosen]

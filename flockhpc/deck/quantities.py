@@ -30,6 +30,7 @@ def parse_number(text: str) -> Fraction:
         raise NotANumber(f"{quoted(text)} is too long for a number")
     plain = text.strip().lower().translate(_SIGNS)
     plain = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda power: "^" + power[0].translate(_SUPERSCRIPTS), plain)
+    plain = re.sub(r"x(?= *10 *(\^|\*\*))", "*", plain)
     _refuse_ambiguous(text, plain)
     try:
         value = _Expression(plain).value()
@@ -47,6 +48,8 @@ def parse_number(text: str) -> Fraction:
 
 
 def _refuse_ambiguous(text: str, plain: str) -> None:
+    if "#" in plain:
+        raise ValueError(f'{quoted(text)} is not a number; put a space before the "#" of a comment')
     if re.fullmatch(r"[-+]?[1-9][0-9]{0,2}(?:[, ][0-9]{3})+(?:\.[0-9]*)?", plain):
         readings = [re.sub("[, ]", "", plain)]
         if plain.count(",") == 1 and "." not in plain:
@@ -87,7 +90,7 @@ class _Expression:
     def _product(self) -> Fraction:
         value, last = self._signed(), None
         while True:
-            if operator := self._take("*", "x", "/"):
+            if operator := self._take("*", "/"):
                 value = value / self._signed() if operator == "/" else value * self._signed()
                 last = operator
             elif self._tokens[-1] == "pi":

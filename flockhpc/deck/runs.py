@@ -6,7 +6,7 @@ from fractions import Fraction
 from flockhpc.deck import fields, limits
 from flockhpc.deck.document import Entry
 from flockhpc.deck.quantities import parse_wall_time
-from flockhpc.deck.source import Source
+from flockhpc.deck.source import Source, quoted
 from flockhpc.models import get_model
 from flockhpc.tasks import Run, Task, Until
 
@@ -27,6 +27,7 @@ def sample_bytes(task: Task) -> int:
 
 def make_run(source: Source, entries: fields.Entries, time_step: float) -> Run:
     """The run that `entries`, which hold "duration", describe for one time step."""
+    _refuse_wall_times(source, entries)
     stride = max(1, round(1 / Fraction(time_step)))
     if entry := _given(entries, "sample_every"):
         stride = _multiple(source, entry, Fraction(time_step), "time steps")
@@ -56,6 +57,18 @@ def make_run(source: Source, entries: fields.Entries, time_step: float) -> Run:
         checkpoint_every=_wall_time(source, checkpoints) if checkpoints else Run.checkpoint_every,
         until=_until(source, entries.get("until")),
     )
+
+
+def _refuse_wall_times(source: Source, entries: fields.Entries) -> None:
+    for key in ("transient", "duration", "sample_every", "snapshot_every"):
+        if entry := _given(entries, key):
+            typed = fields.text(source, entry)
+            try:
+                parse_wall_time(typed)
+            except ValueError:
+                continue
+            message = "is a wall time; give a number in the model's time units (--walltime limits a job)"
+            raise fields.refuse(source, entry, f"{quoted(typed)} {message}")
 
 
 def _given(entries: fields.Entries, key: str) -> Entry | None:

@@ -42,9 +42,9 @@ class Starts:
         if request not in self._words:
             try:
                 found = read_particles(path) if "file" in keys else _final_state(path, task_id, where)
-            except (ValueError, OSError, FlockError) as error:
-                cause = str(error).removeprefix(f"{path}: ")
-                raise fields.refuse(source, origin, f"{path}: {cause}") from None
+            except (ValueError, OSError, KeyError, TypeError, FlockError) as error:
+                cause = str(error) if str(path) in str(error) else f"{path}: {error}"
+                raise fields.refuse(source, origin, cause) from None
             self._words[request] = word = _word(found)
             self.particles[word] = found
         return self._words[request]
@@ -81,10 +81,7 @@ def _final_state(path: Path, task_id: str | None, where: dict[str, Value]) -> Pa
     from flockhpc.storage.results import open_results  # h5py is slow to import, and few decks need it
 
     with open_results(path) as results:
-        try:
-            matches = results.select(**where) if task_id is None else [results.task(task_id)]
-        except (KeyError, TypeError) as error:
-            raise ValueError(str(error.args[0])) from None
+        matches = results.select(**where) if task_id is None else [results.task(task_id)]
         complete = [match for match in matches if match.summary["status"] == "complete"]
         if len(complete) == 1:
             return checked_particles(*complete[0].final())

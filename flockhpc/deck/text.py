@@ -21,7 +21,7 @@ _CONTROL = re.compile("[\x01-\x08\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 
 class Text(NamedTuple):
     text: str
-    legacy_lines: tuple[int, ...]  # lines that were not UTF-8, and were read as Windows-1252
+    legacy_lines: frozenset[int] = frozenset()  # lines that were not UTF-8, and were read as Windows-1252
 
 
 def file_size(path: Path, limit: int) -> int:
@@ -58,11 +58,11 @@ def read_text(path: Path, limit: int) -> Text:
 def _decode(data: bytes) -> Text:
     if encoding := _wide_encoding(data):
         try:
-            return Text(data.decode(encoding), ())
+            return Text(data.decode(encoding))
         except UnicodeDecodeError:
             raise ValueError(f"is binary, or damaged {encoding.upper()}; save it as UTF-8 text") from None
     try:
-        return Text(data.decode(), ())
+        return Text(data.decode())
     except UnicodeDecodeError:
         pass
     # Line by line, so that one comment from an old editor does not garble a "π" elsewhere.
@@ -73,7 +73,7 @@ def _decode(data: bytes) -> Text:
         except UnicodeDecodeError:
             lines.append(line.decode("cp1252", errors="replace"))
             legacy_lines.append(number)
-    return Text("".join(lines), tuple(legacy_lines))
+    return Text("".join(lines), frozenset(legacy_lines))
 
 
 def _wide_encoding(data: bytes) -> str | None:
