@@ -1,4 +1,4 @@
-"""Contact forces between discs, from the pair potential U(r) = stiffness (diameter - r)^2 / 2 for r < diameter.
+"""Contact forces between discs, from the potential U(r) = stiffness (diameter - r)^2 / 2 for r < diameter.
 
 Particles are sorted into square cells one diameter wide. A flock has no box, so the cells are numbered row
 by row, `row` to a row, modulo the table's size: far cells may share a number, which costs a distance test
@@ -71,10 +71,10 @@ def repel(cores: Cores, position: NDArray[np.float64], force: NDArray[np.float64
     """Set `force` to -grad U. Both arrays have shape (2, n). Coincident particles exert no force."""
     _sort_into_cells(cores, position)
     diameter, stiffness, row, _, cell, first, order = cores
-    for i in range(cell.size):
-        force[0, i] = force[1, i] = 0.0
+    for k in range(cell.size):
+        force[0, k] = force[1, k] = 0.0
     for rank in range(cell.size):
-        i = np.uint64(order[rank])
+        i = np.uint64(order[rank])  # unsigned, which spares the test for a negative index
         x, y, c = position[0, i], position[1, i], cell[i]
         for start, stop in ((rank + 1, first[c + 2]), (first[c + row - 1], first[c + row + 2])):
             for partner in range(start, stop):

@@ -18,13 +18,14 @@ from numpy.typing import NDArray
 
 from flockhpc.kernels.averages import mean
 from flockhpc.kernels.jit import kernel, routine
+from flockhpc.kernels.memory import aligned, borrowed
 from flockhpc.kernels.neighbours import make_search, mean_neighbour_distance, neighbour_sums, search_variant
 from flockhpc.kernels.noise import Relaxation, advance_noise, noise_angle, relaxation, turned_direction
 from flockhpc.kernels.repulsion import Cores, make_cores, repel
 from flockhpc.models import dossetti_observables, dossetti_parameters
 from flockhpc.models.base import HISTOGRAM_BINS, Histogram, Model, Particles, Simulation, State
-from flockhpc.models.dossetti_integrators import Scheme, begin, correct, half_kick, make_scheme, predict
-from flockhpc.models.dossetti_observables import SERIES, Gauges, count_reversals, make_gauges, measure
+from flockhpc.models.dossetti_integrators import Scheme, correct, half_kick, make_scheme, predict
+from flockhpc.models.dossetti_observables import SERIES, Gauges, count_step, make_gauges, measure
 from flockhpc.models.dossetti_starts import initial_flock
 from flockhpc.models.dossetti_state import Floats, Flock
 from flockhpc.tasks import Parameters, Value
@@ -52,36 +53,27 @@ def _run(
     counts: NDArray[np.int64],
 ) -> None:
     """Take `stride` steps before each of the `rows`, or just once if there are none."""
+    flock, search, cores, scratch = borrowed((flock, search, cores, scratch))
     mu, eta, noise, scheme, gauges = constants
     x, y, vx, vy = flock.position[0], flock.position[1], flock.velocity[0], flock.velocity[1]
     ux, uy = flock.propulsion[0], flock.propulsion[1]
 
     for sample in range(max(len(rows), 1)):
-        goal = max(flock.steps[0], 0) + stride
-        while flock.steps[0] < goal:
-            moving = flock.steps[0] >= 0  # the first pass only finds the forces at t = 0
-            if moving:
-                if cores.diameter:
-                    half_kick(flock.velocity, flock.repulsion, scheme.dt)
-                predict(flock, scheme)  # Eq. 1
-                advance_noise(flock.z, noise, flock.stream, scratch[0])  # Eq. 3
+        for _ in range(stride):
+            if cores.diameter:
+                half_kick(flock.velocity, flock.repulsion, scheme.dt)
+            predict(flock, scheme)  # Eq. 1
             if cores.diameter:
                 repel(cores, flock.position, flock.repulsion)
-                if moving:
-                    half_kick(flock.velocity, flock.repulsion, scheme.dt)
+                half_kick(flock.velocity, flock.repulsion, scheme.dt)
             if 0 < mu < x.size - 1:
                 neighbour_sums(search, x, y, vx, vy, ux, uy)  # Eq. 2
             else:
                 _sums_without_search(mu, flock.velocity, flock.propulsion)
+            advance_noise(flock.z, noise, flock.stream, scratch[0])  # Eq. 3
             _propel(ux, uy, flock.z, eta, scratch[0])  # Eq. 6
-            if moving:
-                correct(flock, scheme)
-            else:
-                begin(flock, scheme)
-            flock.steps[0] += 1
-            if flock.steps[0] % gauges.reversal_stride == 0:
-                threshold = gauges.reversal_momentum
-                flock.reversals[0] += count_reversals(flock.position, flock.velocity, flock.sense, threshold)
+            correct(flock, scheme)
+            count_step(flock, gauges)
         if len(rows):
             neighbour_range = mean_neighbour_distance(search, x, y) if mu else 0.0
             measure(flock, gauges, neighbour_range, rows[sample], counts, scratch)
@@ -106,18 +98,18 @@ def _sums_without_search(mu: int, velocity: Floats, sums: Floats) -> None:
 
 
 class _Trajectory(Simulation):
-    def __init__(self, parameters: Parameters, state: State) -> None:
+    def __init__(self, parameters: Parameters, state: State, dt: float) -> None:
         n, mu = int(parameters["n"]), int(parameters["mu"])
-        eta, kappa, tc, dt = (float(parameters[key]) for key in ("eta", "kappa", "tc", "dt"))
+        eta, kappa, tc = (float(parameters[key]) for key in ("eta", "kappa", "tc"))
         scheme = make_scheme(
             str(parameters["integrator"]), dt, kappa, float(parameters["groot_warren_lambda"])
         )
-        self._flock = Flock(**state)
+        self._flock = Flock(**{name: aligned(array) for name, array in state.items()})
         self._constants = _Constants(mu, eta, relaxation(dt, tc), scheme, make_gauges(kappa, dt))
         # mu = 0 never searches, but a workspace of the usual type lets it share the compiled code.
         self._search = make_search(n, max(mu, 1))
         self._cores = make_cores(n, float(parameters["core_diameter"]), float(parameters["core_stiffness"]))
-        self._scratch = np.zeros((2, n))
+        self._scratch = aligned(np.zeros((2, n)))
 
     def _run(self, stride: int, rows: Floats, counts: NDArray[np.int64]) -> None:
         _run(self._flock, self._constants, self._search, self._cores, self._scratch, stride, rows, counts)
@@ -165,10 +157,14 @@ class _Dossetti(Model):
         return dossetti_observables.histograms(float(parameters["kappa"]))
 
     def initial_state(self, parameters: Parameters, stream_key: int, given: Particles | None) -> State:
-        return initial_flock(parameters, stream_key, given)._asdict()
+        flock = initial_flock(parameters, stream_key, given)
+        # Steps of no length move nothing. They find the forces at t = 0, and fill the integrator's memory.
+        at_rest = _Trajectory(parameters, flock._asdict(), 0.0)
+        at_rest.advance(1 + len(flock.memory))
+        return at_rest.state() | {"steps": flock.steps}
 
     def simulation(self, parameters: Parameters, state: State) -> Simulation:
-        return _Trajectory(parameters, state)
+        return _Trajectory(parameters, state, self.time_step(parameters))
 
 
 MODEL = _Dossetti()

@@ -120,18 +120,6 @@ def _groot_warren_correct(scheme: Scheme, x: Floats, v: Floats, u: Floats, f: Fl
 
 
 @inline
-def begin(flock: Flock, scheme: Scheme) -> None:
-    """Fill the memory at t = 0, once the propulsion is known. Before then it is taken as constant."""
-    x, v, u, memory = flock.position, flock.velocity, flock.propulsion, flock.memory
-    for axis in range(2):
-        for i in range(flock.z.size):
-            if scheme.exponential:
-                memory[0, axis, i] = memory[1, axis, i] = u[axis, i]
-            else:
-                memory[0, axis, i] = u[axis, i] - scheme.kappa * x[axis, i] - v[axis, i]
-
-
-@inline
 def predict(flock: Flock, scheme: Scheme) -> None:
     """Move to the positions one step later, and to the velocities at which the propulsion is evaluated."""
     for axis in range(2):

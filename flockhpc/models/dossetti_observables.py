@@ -29,7 +29,7 @@ _TOP_SPEED = 2.0
 # In units of the noiseless ring's angular momentum, kappa^(-1/2).
 _TOP_MOMENTUM = 2.0
 _REVERSAL_MOMENTUM = 0.1
-_REVERSAL_INTERVAL = 0.25
+_REVERSAL_INTERVAL = 0.5  # in units of the shorter of the damping time and kappa^(-1/2)
 _SMALLEST_SQUARE = 1e-300
 _ROUNDING = 1e-9
 
@@ -46,7 +46,7 @@ def _ring_momentum(kappa: float) -> float:
 
 def make_gauges(kappa: float, dt: float) -> Gauges:
     ring = _ring_momentum(kappa)
-    stride = round(min(_REVERSAL_INTERVAL * min(ring, 1.0) / dt, 2.0**62))
+    stride = round(_REVERSAL_INTERVAL * min(ring, 1.0) / dt) if dt else 1
     return Gauges(_TOP_MOMENTUM * ring, _REVERSAL_MOMENTUM * ring, max(stride, 1))
 
 
@@ -62,7 +62,7 @@ def histograms(kappa: float) -> tuple[Histogram, ...]:
 
 
 @routine
-def count_reversals(position: Floats, velocity: Floats, sense: Floats, threshold: float) -> int:
+def _count_reversals(position: Floats, velocity: Floats, sense: Floats, threshold: float) -> int:
     """Update each sense of rotation, and count those that flip. Within the threshold a sense is kept."""
     vx_cm, vy_cm = mean(velocity[0]), mean(velocity[1])
     flips = 0
@@ -71,6 +71,16 @@ def count_reversals(position: Floats, velocity: Floats, sense: Floats, threshold
         flips += momentum * sense[i] < -threshold
         sense[i] = math.copysign(1.0, momentum) if abs(momentum) > threshold else sense[i]
     return flips
+
+
+@inline
+def count_step(flock: Flock, gauges: Gauges) -> None:
+    """Count a step. Reversals are sought by this clock, so that their number does not depend on sampling."""
+    flock.steps[0] += 1
+    if flock.steps[0] % gauges.reversal_stride == 0:
+        flock.reversals[0] += _count_reversals(
+            flock.position, flock.velocity, flock.sense, gauges.reversal_momentum
+        )
 
 
 @routine

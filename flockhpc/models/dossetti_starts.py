@@ -33,7 +33,7 @@ def initial_flock(parameters: Parameters, stream_key: int, given: Particles | No
         memory=np.zeros((MEMORY_DEPTH[str(parameters["integrator"])], 2, n)),
         sense=np.zeros(n),
         reversals=np.zeros(1, np.int64),
-        steps=np.full(1, -1, np.int64),
+        steps=np.zeros(1, np.int64),
     )
 
 
@@ -61,7 +61,7 @@ def _particles(parameters: Parameters, stream: Stream, given: Particles | None) 
 
 
 def _circles(n: int, radius: float, spacing: float) -> tuple[Floats, Floats]:
-    """Radii and outward unit vectors of `n` points on the fewest circles around `radius` that keep `spacing`."""
+    """Radii and outward directions of `n` points, `spacing` apart, on the fewest circles near `radius`."""
     radii, room = np.array([radius]), np.array([0 if spacing else n])
     circles = 0
     while room.sum() < n:

@@ -23,4 +23,4 @@ class Flock(NamedTuple):
     memory: Floats  # the integrator's earlier forces, shape (depth, 2, n)
     sense: Floats  # of each particle's rotation: +1, -1, or 0 until it has one
     reversals: NDArray[np.int64]  # shape (1,)
-    steps: NDArray[np.int64]  # shape (1,); -1 until the forces at t = 0 are known
+    steps: NDArray[np.int64]  # shape (1,)
