@@ -78,11 +78,22 @@ def mean_dwell(dwells: Dwells, *, settings: Settings = DEFAULTS) -> MeanDwell:
     from scipy.special import gammaincinv
 
     mean = time / exits
-    residuals = dwells.duration / mean - dwells.end_seen
-    dispersion = (float(np.sum(residuals**2)) + _PRIOR_EVENTS) / (exits - 1 + _PRIOR_EVENTS)
-    effective = exits / dispersion
-    high, low = mean * effective / gammaincinv(effective + 0.5, [miss / 2, 1 - miss / 2])
-    return MeanDwell(mean, mean / math.sqrt(effective), float(low), float(high), exits, time)
+    dispersion, doubt = _dispersion(dwells.duration / mean, dwells.end_seen)
+    # A sample that missed the rare long dwells has too low a mean and too low a scatter at once, so the
+    # upper limit of the mean takes the upper limit of the scatter.
+    counts = exits / np.array([dispersion, dispersion + 2 * doubt])
+    low, high = mean * counts / gammaincinv(counts + 0.5, [1 - miss / 2, miss / 2])
+    return MeanDwell(mean, mean / math.sqrt(counts[0]), float(low), float(high), exits, time)
+
+
+def _dispersion(expected: Floats, ended: Flags) -> tuple[float, float]:
+    """The variance of the number of exits over a Poisson count's, and its standard error."""
+    exits = int(ended.sum())
+    residuals = expected - ended
+    squares = float(np.sum(residuals**2))
+    influence = residuals**2 - (squares * ended + 2 * np.sum(residuals * expected) * residuals) / exits
+    weight = exits - 1 + _PRIOR_EVENTS
+    return (squares + _PRIOR_EVENTS) / weight, math.sqrt(np.sum(influence**2)) / weight
 
 
 def kaplan_meier(dwells: Dwells, times: Floats) -> tuple[Floats, Floats]:

@@ -15,6 +15,7 @@ from flockhpc.analysis.settings import DEFAULTS, Settings
 # Below this many sampling intervals a continuous law no longer describes rounded durations.
 _FEWEST_INTERVALS = 4
 _FEWEST_IN_BIN = 5
+_LEAST_CURVATURE = 0.1  # of the log-likelihood; with less, a scale is free over three decades
 _STEP = 1e-3  # of finite differences, in search coordinates
 
 
@@ -137,7 +138,7 @@ def _fit(law: Law, sample: _Sample) -> dict[str, float]:
         "p_value": _p_value(lambda x, t: law.log_survival(parameters(x), t, sample.shortest), point, sample),
     }
     slopes = (parameters(point + _STEP) - parameters(point - _STEP)) / (2 * _STEP)
-    errors = slopes * _errors(cost, point, bounds) / math.sqrt(count)
+    errors = slopes * _errors(lambda at: count * cost(at), point, bounds)
     for name, value, error in zip(law.parameters, parameters(point), errors, strict=True):
         unit = sample.unit if _COORDINATES[name].is_time else 1
         row[name], row[f"{name}_err"] = value * unit, error * unit
@@ -156,9 +157,9 @@ def _errors(cost: Callable[[Floats], float], point: Floats, bounds: list[tuple[f
     steps = _STEP * np.eye(point.size)
     hessian = np.array([[curvature(a, b) for b in steps] for a in steps])
     low, high = np.array(bounds).T
-    held = np.flatnonzero((point > low) & (point < high) & (np.diag(hessian) > 1e-5))
+    held = np.flatnonzero((point > low) & (point < high) & (np.diag(hessian) > _LEAST_CURVATURE))
     hessian = hessian[np.ix_(held, held)]
-    if held.size and np.linalg.eigvalsh(hessian)[0] > 1e-7:
+    if held.size and np.linalg.eigvalsh(hessian)[0] > _LEAST_CURVATURE:
         errors[held] = np.sqrt(np.diag(np.linalg.inv(hessian)))
     return errors
 

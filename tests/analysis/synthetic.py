@@ -1,6 +1,7 @@
 """Series whose statistics are known."""
 
 import numpy as np
+import pytest
 from scipy.signal import lfilter
 
 from flockhpc.analysis.findings import Recording
@@ -41,3 +42,14 @@ def flock_like(rng, high, false_starts=0.01):
 def recording(psi, first=0, sample_every=1.0, others=None, **parameters):
     series = {"psi": np.asarray(psi, dtype=float), **(others or {})}
     return Recording("dossetti", PARAMETERS | parameters, sample_every, first, series)
+
+
+def assert_covers(hits, rate=0.95):
+    """The share of hits is within 3.5 binomial standard errors of `rate`."""
+    assert np.mean(hits) == pytest.approx(rate, abs=3.5 * np.sqrt(rate * (1 - rate) / len(hits)))
+
+
+def cut_off_power_law(rng, size, exponent=1.5, scale=2000, shortest=5):
+    """Pareto draws, thinned by the cut-off."""
+    draws = shortest * (1 + rng.pareto(exponent - 1, 3 * size))
+    return draws[rng.random(draws.size) < np.exp(-draws / scale)][:size]
