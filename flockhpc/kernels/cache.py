@@ -82,7 +82,15 @@ class KernelCache(NullCache):
     def _key(self, signature: Any, codegen: Any) -> str:
         versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
         options = (numba.config.OPT, numba.config.BOUNDSCHECK, numba.config.DEBUGINFO_DEFAULT)
-        shaped_by = (_SOURCES, self._own_source, self._name, signature, codegen.magic_tuple(), versions, options)
+        shaped_by = (
+            _SOURCES,
+            self._own_source,
+            self._name,
+            signature,
+            codegen.magic_tuple(),
+            versions,
+            options,
+        )
         return hashlib.sha256(repr(shaped_by).encode()).hexdigest()[:32]
 
 

@@ -23,7 +23,9 @@ PATIENCE_SECONDS = 15.0
 class Lease:
     """Held from entering a `with` block to leaving it."""
 
-    def __init__(self, output: Path, notify: Callable[[str], None], patience: float = PATIENCE_SECONDS) -> None:
+    def __init__(
+        self, output: Path, notify: Callable[[str], None], patience: float = PATIENCE_SECONDS
+    ) -> None:
         self._output, self._notify, self._patience = output, notify, patience
         self._released = threading.Event()
         self._lost = False
@@ -31,6 +33,7 @@ class Lease:
 
     def __enter__(self) -> "Lease":
         try:
+            self._created = [path for path in (self._output, *self._output.parents) if not path.exists()]
             self._output.mkdir(parents=True, exist_ok=True)
             self._holder = _describe_self(self._output)
             while not self._try_to_take():
@@ -49,6 +52,8 @@ class Lease:
         if not self._lost:
             with suppress(OSError):
                 self._path.unlink()
+                for folder in self._created:
+                    folder.rmdir()  # only if empty: a refused run leaves nothing behind
 
     def check(self) -> None:
         if self._lost:
@@ -83,7 +88,9 @@ class Lease:
         holder = _parse(first)
         alive = _alive_here(holder, self._output)
         if alive is None:
-            self._notify(f"waiting up to {self._patience:g} s to see whether {_name(holder)} still uses the folder")
+            self._notify(
+                f"waiting up to {self._patience:g} s to see whether {_name(holder)} still uses the folder"
+            )
             give_up = time.monotonic() + self._patience
             latest: bytes | None = first
             while latest == first and time.monotonic() < give_up:

@@ -9,10 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from flockhpc.analysis.settings import Settings
 from flockhpc.errors import FlockError, UsageError
 from flockhpc.models.base import Observable, Particles
 from flockhpc.storage.files import DamagedError, encode_record, read_record, replace_file, writing
-from flockhpc.tasks import Task, Value
+from flockhpc.tasks import Task
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest"
@@ -25,7 +26,7 @@ class Manifest:
     command: str
     tasks: tuple[Task, ...]
     step_seconds: tuple[float, ...]  # the models' estimates, one a task
-    analysis: Mapping[str, Value | None]  # every setting, defaults included
+    settings: Settings
     series: Mapping[str, tuple[Observable, ...]]  # by model
     parameter_definitions: Mapping[str, str]
     starts: tuple[str, ...]  # the names of given initial states
@@ -47,7 +48,10 @@ def read_manifest(output: Path) -> Manifest:
     typed = {
         "tasks": tuple(map(Task.from_record, record["tasks"])),
         "step_seconds": tuple(record["step_seconds"]),
-        "series": {model: tuple(Observable(*row) for row in rows) for model, rows in record["series"].items()},
+        "series": {
+            model: tuple(Observable(*row) for row in rows) for model, rows in record["series"].items()
+        },
+        "settings": Settings(**record["settings"]),
         "starts": tuple(record["starts"]),
     }
     return Manifest(**record | typed)
@@ -70,7 +74,7 @@ def write_manifest(output: Path, manifest: Manifest, starts: Mapping[str, Partic
         buffer = io.BytesIO()
         np.savez(buffer, format_version=FORMAT_VERSION, **particles._asdict())
         _add_file(_start_path(output, name), buffer.getvalue())
-    record = {"format_version": FORMAT_VERSION, **vars(manifest)}
+    record = {"format_version": FORMAT_VERSION, **vars(manifest), "settings": vars(manifest.settings)}
     record["tasks"] = [task.to_record() for task in manifest.tasks]
     replace_file(output / MANIFEST, [encode_record(record)])
 

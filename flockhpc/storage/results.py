@@ -108,7 +108,9 @@ class TaskResult:
 
     def _part(self, name: str) -> h5py.Group:
         if name not in self.group:
-            raise KeyError(f"task {self.task_id} has no {name}: it is {self.summary['status']}, with no commit")
+            raise KeyError(
+                f"task {self.task_id} has no {name}: it is {self.summary['status']}, with no commit"
+            )
         return self.group[name]
 
 
@@ -196,7 +198,9 @@ def open_results(path: str | os.PathLike[str]) -> Results:
     if path.is_dir():
         folder, path = path, path / RESULTS
         if not path.exists():
-            raise UsageError(f"{folder} has no {RESULTS}; if it is a run's folder, `flockhpc collect` writes one")
+            raise UsageError(
+                f"{folder} has no {RESULTS}; if it is a run's folder, `flockhpc collect` writes one"
+            )
     if not path.exists():
         raise UsageError(f"{path} does not exist")
     try:

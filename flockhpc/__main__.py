@@ -1,0 +1,5 @@
+import sys
+
+from flockhpc.cli import main
+
+sys.exit(main())

@@ -1,0 +1,52 @@
+"""Validate a deck, and print its tasks with the estimated core-hours and disk."""
+
+import argparse
+from pathlib import Path
+
+from flockhpc.commands import tables
+from flockhpc.sweep.console import Console, counted, wall_time
+
+_TASK_BYTES = 120_000  # histograms, statistics and metadata, in the store and in results.h5
+_PARTICLE_BYTES = 250  # two checkpoints and the final state
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("deck", type=Path, metavar="DECK")
+    parser.add_argument("--all", action="store_true", help="list every task")
+
+
+def main(arguments: argparse.Namespace) -> int:
+    from flockhpc.deck import load_deck, sample_bytes
+    from flockhpc.models import get_model
+
+    console, deck = Console(), load_deck(arguments.deck)
+    tasks, keys = deck.tasks, tables.varying(deck.tasks)
+    for notice in deck.notices:
+        console.notify(notice)
+    points = counted(len({task.point_id for task in tasks}), "parameter point")
+    console.say(f"{deck.name}: {counted(len(tasks), 'task')} at {points}, seed {tasks[0].seed}")
+    shared = {key: value for key, value in tables.coordinates(tasks[0]).items() if key not in keys}
+    console.say("in all: " + ", ".join(f"{key} = {tables.number(value)}" for key, value in shared.items()))
+    rows = [
+        {"task_id": task.task_id}
+        | {key: tables.coordinates(task).get(key) for key in keys}
+        | {
+            "replica": task.replica,
+            "transient": task.run.transient_samples * task.run.sample_every,
+            "duration": task.run.measured_samples * task.run.sample_every,
+            "sample_every": task.run.sample_every,
+        }
+        for task in (tasks if arguments.all else tasks[: tables.MOST_ROWS])
+    ]
+    console.say(tables.render(rows, len(tasks), "--all lists them"))
+    seconds = [get_model(task.model).step_seconds(task.parameters) * task.run.total_steps for task in tasks]
+    # Samples are on disk twice: in the stores, and in results.h5.
+    disk = sum(
+        2 * sample_bytes(task) + _TASK_BYTES + _PARTICLE_BYTES * int(task.parameters["n"]) for task in tasks
+    )
+    bound = "at most (`until` may end tasks sooner) " if any(task.run.until for task in tasks) else ""
+    console.say(
+        f"estimate: {bound}{sum(seconds) / 3600:.2g} core-hours and {tables.size(disk)} of disk; "
+        f"the longest task takes {wall_time(max(seconds))}"
+    )
+    return 0

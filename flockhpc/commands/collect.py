@@ -1,0 +1,31 @@
+"""Write results.h5 from what is committed so far. Safe while a job runs, and parallel under mpirun."""
+
+import argparse
+from functools import partial
+from pathlib import Path
+
+from flockhpc.commands.ranks import with_team
+from flockhpc.sweep.console import Console
+from flockhpc.sweep.team import Team
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("output", type=Path, metavar="DIR", help="a run's output folder")
+
+
+def main(arguments: argparse.Namespace) -> int:
+    return with_team(partial(_collect, arguments.output))
+
+
+def _collect(output: Path, team: Team, console: Console) -> int:
+    from flockhpc.commands.outcome import tell_results
+    from flockhpc.storage.manifest import read_manifest
+    from flockhpc.storage.results import RESULTS, refuse_newer_results
+    from flockhpc.sweep.collect import collect
+
+    manifest = read_manifest(output)
+    refuse_newer_results(output / RESULTS)
+    tell_results(
+        output, manifest.tasks, collect(team, output, manifest, console.notify, holds_lease=False), console
+    )
+    return 0

@@ -1,0 +1,55 @@
+"""Which code made a file."""
+
+import json
+import platform
+import subprocess
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+
+import h5py
+
+from flockhpc import __version__
+
+_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "h5py", "mpi4py", "pyyaml")
+
+
+def provenance() -> dict[str, str]:
+    versions = {
+        "flockhpc": __version__,
+        "python": platform.python_version(),
+        "hdf5": h5py.version.hdf5_version,
+    }
+    versions |= {name: _version(name) for name in _LIBRARIES}
+    return {
+        "versions": json.dumps(versions),
+        "git_commit": _checkout_commit() or _installed_commit() or "unknown",
+        "date": datetime.now(UTC).isoformat(timespec="seconds"),
+    }
+
+
+def _version(name: str) -> str:
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return "not installed"
+
+
+def _checkout_commit() -> str:
+    root = Path(__file__).parents[2]
+    if not (root / ".git").exists():
+        return ""
+    command = ["git", "-C", str(root), "describe", "--always", "--abbrev=40", "--dirty", "--exclude=*"]
+    try:
+        return subprocess.run(command, capture_output=True, text=True, timeout=10).stdout.strip()
+    except (OSError, subprocess.TimeoutExpired):
+        return ""
+
+
+def _installed_commit() -> str:
+    """pip records the commit of an install from a git URL."""
+    try:
+        origin = json.loads(metadata.distribution("flockhpc").read_text("direct_url.json") or "{}")
+    except metadata.PackageNotFoundError:
+        return ""
+    return str(origin.get("vcs_info", {}).get("commit_id", ""))

@@ -1,0 +1,45 @@
+"""Compiling once a node: one worker compiles, and the others there get its machine code."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+
+import numpy as np
+
+from flockhpc.kernels import cache
+from flockhpc.models import get_model
+from flockhpc.models.base import HISTOGRAM_BINS, Particles
+from flockhpc.sweep.team import Team, run_on, workers_by_node
+from flockhpc.tasks import Task
+
+Example = tuple[Task, Particles | None]
+
+
+def prepare_kernels(team: Team, tasks: Iterable[Task], starts: Mapping[str, Particles]) -> int:
+    """Have every worker load the kernels that `tasks` need. Returns how many workers had to compile."""
+    examples: dict[object, Example] = {}
+    for task in sorted(tasks, key=lambda task: int(task.parameters["n"])):
+        variant = (task.model, get_model(task.model).kernel_variant(task.parameters))
+        examples.setdefault(variant, (task, starts.get(task.given_start)))
+    warm_up = partial(_warm_up, list(examples.values()))
+    nodes = workers_by_node(team)
+    first = run_on(team, {node[0]: partial(warm_up, None) for node in nodes})
+    rest = run_on(
+        team, {worker: partial(warm_up, first[node[0]][1]) for node in nodes for worker in node[1:]}
+    )
+    return sum(compiled for compiled, _ in (first | rest).values())
+
+
+def _warm_up(examples: list[Example], entries: dict[str, bytes] | None) -> tuple[bool, dict[str, bytes]]:
+    """Call every kernel once. Returns whether any was compiled, and the code unless it was given."""
+    cache.entries.update(entries or {})
+    compiled_before = len(cache.compilations)
+    for task, given in examples:
+        model = get_model(task.model)
+        state = model.initial_state(task.parameters, task.stream_key, given)
+        simulation = model.simulation(task.parameters, state)
+        counts = np.zeros((len(model.histograms(task.parameters)), HISTOGRAM_BINS + 2), np.int64)
+        simulation.advance(0)
+        simulation.record(0, np.empty((1, len(model.series))), counts)
+        simulation.state()
+        simulation.particles()
+    return len(cache.compilations) > compiled_before, cache.entries if entries is None else {}

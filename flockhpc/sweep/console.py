@@ -1,0 +1,72 @@
+"""What the master shows: messages, and progress as a bar on a terminal or as a few lines in a log."""
+
+import math
+import shutil
+import sys
+from typing import TextIO
+
+_LOG_EVERY_FRACTION = 0.1
+_LOG_SHORTEST_SECONDS = 15.0
+_LOG_LONGEST_SECONDS = 3600.0
+_BAR_WIDTH = 24
+
+
+def wall_time(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"
+    if seconds < 6000:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h" if seconds < 172800 else f"{seconds / 86400:.1f} days"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+class Console:
+    def __init__(self, terminal: bool = False) -> None:
+        self._terminal = terminal
+        self._bar_shown = False
+        self._shown_at = 0.0
+        self._shown_fraction = -math.inf
+
+    def say(self, message: str) -> None:
+        self._write(message, sys.stdout)
+
+    def notify(self, message: str) -> None:
+        self._write(f"notice: {message}", sys.stderr)
+
+    def error(self, message: str) -> None:
+        self._write(f"error: {message}", sys.stderr)
+
+    def progress_due(self, elapsed: float, fraction: float) -> bool:
+        waited = elapsed - self._shown_at
+        if self._terminal:
+            return waited >= 0.2
+        advanced = fraction - self._shown_fraction >= _LOG_EVERY_FRACTION
+        return waited >= (_LOG_SHORTEST_SECONDS if advanced else _LOG_LONGEST_SECONDS)
+
+    def progress(self, elapsed: float, fraction: float, detail: str) -> None:
+        self._shown_at, self._shown_fraction = elapsed, fraction
+        line = f"{math.floor(100 * fraction):3d}%  {detail}"
+        if not self._terminal:
+            self.say(line)
+            return
+        bar = ("#" * int(fraction * _BAR_WIDTH)).ljust(_BAR_WIDTH, "-")
+        width = shutil.get_terminal_size().columns - 1
+        self._emit("\r\033[K" + f"[{bar}] {line}"[:width], sys.stdout)
+        self._bar_shown = True
+
+    def _write(self, message: str, stream: TextIO) -> None:
+        if self._bar_shown:
+            self._emit("\r\033[K", sys.stdout)
+            self._bar_shown = False
+        self._emit(message + "\n", stream)
+
+    @staticmethod
+    def _emit(text: str, stream: TextIO) -> None:
+        try:
+            stream.write(text)
+            stream.flush()
+        except OSError:
+            pass  # a log on a full disk, or a closed pipe, must not end a simulation

@@ -1,0 +1,64 @@
+"""Redoing the statistics of a results file with other settings, with no new simulation."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from flockhpc.analysis import pipeline
+from flockhpc.analysis.findings import Findings, Recording
+from flockhpc.analysis.settings import Settings
+from flockhpc.storage.results import Results, TaskResult
+from flockhpc.storage.results_writer import ResultsWriter
+from flockhpc.sweep.recordings import recording
+from flockhpc.sweep.summaries import PROGRESS_COLUMNS, Row, write_summaries
+from flockhpc.tasks import Task
+
+
+def stored_task(result: TaskResult) -> Task:
+    return Task.from_record(json.loads(result.group.attrs["task"]))
+
+
+def stored_settings(results: Results, overrides: Mapping[str, Any]) -> Settings:
+    """The file's settings with `overrides` on top. Raises `ValueError` if they are impossible."""
+    stored = {
+        name: None if value == "automatic" else value
+        for name, value in results.file["analysis"].attrs.items()
+    }
+    return Settings(**{**stored, **overrides})
+
+
+def reanalyse(results: Results, settings: Settings, path: Path) -> None:
+    """Write a results file with new statistics, which links to the samples in `results`."""
+    source = str(results.path.resolve())
+    writer = ResultsWriter(path, dict(results.file.attrs), settings)
+    tasks, points = [], dict[str, list[tuple[Task, TaskResult]]]()
+    for result in results.select():
+        tasks.append(stored_task(result))
+        points.setdefault(tasks[-1].point_id, []).append((tasks[-1], result))
+    task_rows: dict[str, Row] = {}
+    point_rows: dict[str, Row] = {}
+    with writer.file as file:
+        for point_id, replicas in points.items():
+            recordings: list[Recording] = []
+            findings: list[Findings] = []
+            for task, result in sorted(replicas, key=lambda replica: replica[0].replica):
+                group = file.create_group(result.group.name)
+                group.attrs.update(result.group.attrs)
+                for part in result.group.keys() - {"statistics"}:
+                    group[part] = h5py.ExternalLink(source, f"{group.name}/{part}")
+                task_rows[task.task_id] = {name: result.summary[name] for name in PROGRESS_COLUMNS}
+                if result.summary["status"] in ("complete", "partial"):
+                    recordings.append(recording(task, result.series))
+                    findings.append(pipeline.analyse_task(recordings[-1], settings))
+                    task_rows[task.task_id] = findings[-1].scalars | task_rows[task.task_id]
+                    writer.add_tables(f"{group.name}/statistics", findings[-1].tables)
+            pooled = pipeline.pool_replicas(recordings, findings, settings) if findings else Findings({}, {})
+            point_rows[point_id] = pooled.scalars
+            writer.add_tables(f"pooled/{point_id}", pooled.tables)
+        if "starts" in results.file:
+            file["starts"] = h5py.ExternalLink(source, "/starts")
+        definitions = {name: column.attrs["definition"] for name, column in results.file["summary"].items()}
+        write_summaries(writer, tasks, task_rows, point_rows, definitions, settings)

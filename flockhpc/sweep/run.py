@@ -1,0 +1,139 @@
+"""A run from start to end: check the folder, compile, compute, write the results."""
+
+import math
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from flockhpc.analysis.settings import Settings
+from flockhpc.deck import Deck
+from flockhpc.errors import FlockError, UsageError
+from flockhpc.models import get_model
+from flockhpc.storage.lease import Lease
+from flockhpc.storage.manifest import Manifest, refuse_newer_manifest, write_manifest
+from flockhpc.storage.results import RESULTS, refuse_newer_results
+from flockhpc.sweep import launcher, parallel_output, survey
+from flockhpc.sweep.collect import Collected, OutOfTimeError, collect
+from flockhpc.sweep.compiling import prepare_kernels
+from flockhpc.sweep.console import Console, counted, wall_time
+from flockhpc.sweep.master import Effort, Master
+from flockhpc.sweep.stopping import STOP, Deadline
+from flockhpc.sweep.team import Team
+
+
+class Outcome(NamedTuple):
+    collected: Collected | None  # None if the deadline left no time for results.h5
+    stop_reason: str
+
+
+def make_manifest(deck: Deck, command: str) -> Manifest:
+    models = {name: get_model(name) for name in dict.fromkeys(task.model for task in deck.tasks)}
+    overrides: dict[str, Any] = dict(deck.analysis)
+    return Manifest(
+        deck_name=deck.name,
+        deck_text=deck.text,
+        command=command,
+        tasks=deck.tasks,
+        step_seconds=tuple(models[task.model].step_seconds(task.parameters) for task in deck.tasks),
+        settings=Settings(**overrides),
+        series={name: model.series for name, model in models.items()},
+        parameter_definitions={
+            key.name: key.definition for model in models.values() for key in model.parameters
+        },
+        starts=tuple(deck.starts),
+    )
+
+
+def run_deck(
+    team: Team, deck: Deck, output: Path, command: str, deadline: Deadline | None, console: Console
+) -> Outcome:
+    """Do the work that `output` lacks. A `UsageError` leaves the folder as it was."""
+    parallel_output.chosen_way()
+    manifest = make_manifest(deck, command)
+    with Lease(output, console.notify) as lease:
+        refuse_newer_manifest(output)
+        refuse_newer_results(output / RESULTS)
+        inspections = survey.inspect_stores(team, output, deck.tasks, manifest.settings)
+        standings = [inspection.standing for inspection in inspections]
+        unfinished = [
+            task for task, state in zip(deck.tasks, standings, strict=True) if state.status != "complete"
+        ]
+        _announce(team, deck, output, inspections, len(unfinished), console)
+        if compiled := prepare_kernels(team, unfinished, deck.starts):
+            console.say(f"compiled the kernels on {counted(compiled, 'rank')}")
+        master = Master(team, output, manifest, standings, deadline, lease, console)
+        if deadline and unfinished and master.out_of_time():
+            raise UsageError(_too_short(deadline, "start-up leaves no time to compute"))
+        write_manifest(output, manifest, deck.starts)
+        survey.tidy_stores(output, deck.tasks, inspections)
+        try:
+            effort = master.run()
+            _tell_effort(team, effort, console)
+            lease.check()
+            end = deadline.end - 1 if deadline else math.inf
+            collected = collect(team, output, manifest, console.notify, holds_lease=True, give_up_at=end)
+        except OutOfTimeError:
+            assert deadline is not None
+            if not effort.steps:
+                raise FlockError(_too_short(deadline, f"{RESULTS} cannot be written in it")) from None
+            return Outcome(None, deadline.source)
+        finally:
+            team.settle()  # before the lease goes
+    return Outcome(collected, STOP.reason)
+
+
+def _announce(
+    team: Team,
+    deck: Deck,
+    output: Path,
+    inspections: Sequence[survey.Inspection],
+    unfinished: int,
+    console: Console,
+) -> None:
+    workers = len(team.workers)
+    who = "one process" if team.size == 1 else f"a master and {counted(workers, 'worker')}"
+    started = sum(inspection.standing.status == "partial" for inspection in inspections)
+    complete = len(deck.tasks) - unfinished
+    earlier = f" ({complete:,} complete already, {started:,} resumed)" if complete or started else ""
+    console.say(f"{deck.name}: {counted(len(deck.tasks), 'task')}{earlier}, on {who}, in {output}")
+    for inspection in inspections:
+        if inspection.notice:
+            console.notify(inspection.notice)
+    if dropped := len(survey.stored_task_ids(output) - {task.task_id for task in deck.tasks}):
+        console.notify(
+            f"{output} also holds {counted(dropped, 'task')} that this deck does not ask for. "
+            f"They are kept, but left out of {RESULTS}; the decks that made them are in {output / 'decks'}."
+        )
+    pairs = zip(deck.tasks, inspections, strict=True)
+    if longer := sum(inspection.standing.steps > task.run.total_steps for task, inspection in pairs):
+        console.notify(
+            f"{counted(longer, 'task')} ran longer than this deck's duration; all their samples are used"
+        )
+    if team.size == 2:
+        console.notify(
+            "with two ranks one computes, and the master's core is idle; three ranks suit two cores"
+        )
+    if team.size == 1 and launcher.allocated_ranks() > 1:
+        console.notify(
+            f"one process is running, so {launcher.allocated_ranks() - 1} of SLURM's tasks are idle; use srun"
+        )
+    if 0 < unfinished < workers:
+        console.notify(
+            f"{workers - unfinished} of {workers} workers will be idle, with {counted(unfinished, 'task')} "
+            f"to run; {unfinished + 1} ranks would be as fast, or add replicas"
+        )
+
+
+def _tell_effort(team: Team, effort: Effort, console: Console) -> None:
+    if effort.seconds:
+        busy = effort.seconds / (effort.elapsed * len(team.workers))
+        hours = f"{effort.seconds / 3600:.3g} core-hours"
+        console.say(
+            f"computed for {wall_time(effort.elapsed)} ({hours}; workers busy {100 * busy:.1f}% of the time)"
+        )
+
+
+def _too_short(deadline: Deadline, cause: str) -> str:
+    allowed, used = wall_time(deadline.end - deadline.start), wall_time(time.monotonic() - deadline.start)
+    return f"{deadline.source} allows {allowed}, which is too short: {cause} ({used} have passed)"

@@ -1,0 +1,114 @@
+"""Which task runs next, and for how long. Pure: the caller supplies the time and the reports.
+
+The task with the most work left goes first. Slices shrink as the end nears, so the tasks' remainders
+even out and all workers finish together.
+"""
+
+import heapq
+from collections.abc import Mapping
+from typing import NamedTuple
+
+_SLICES_TO_THE_END = 4  # a slice is this fraction of the time that is left
+_FIRST_SLICE_SECONDS = 2.0
+_SHORTEST_SLICE_SECONDS = 0.25
+_COMPUTE_PER_OVERHEAD = 100  # a slice computes this many times longer than it loads and commits
+_MASTER_SECONDS_PER_SLICE = 1e-3  # ten times what the master needs, so that workers do not queue
+
+
+class Work(NamedTuple):
+    """What is left of a task."""
+
+    steps: int
+    step_seconds: float
+    measured: bool  # False: `step_seconds` is the model's estimate
+    longest_slice: float
+
+    @property
+    def seconds(self) -> float:
+        return self.steps * self.step_seconds
+
+
+class Slice(NamedTuple):
+    task: int
+    seconds: float
+
+
+class Scheduler:
+    def __init__(self, work: Mapping[int, Work], workers: int) -> None:
+        self._workers = workers
+        self._work: dict[int, Work] = {}
+        self._running: dict[int, float] = {}  # since when
+        self._running_since = 0.0  # the sum of those
+        # Both are indexed by `measured`. Estimates stay apart, since they are corrected together.
+        self._waiting: tuple[list[tuple[float, int]], ...] = ([], [])
+        self._seconds = [0.0, 0.0]
+        self._first_estimated = self._first_measured = 0.0
+        self._overhead = 0.0
+        for task, left in work.items():
+            self._enqueue(task, left)
+
+    @property
+    def unfinished(self) -> int:
+        return len(self._work)
+
+    def seconds_left(self, now: float) -> float:
+        """Core-seconds of work that remain at `now`."""
+        under_way = now * len(self._running) - self._running_since
+        return max(0.0, self._seconds[True] + self._seconds[False] * self._correction - under_way)
+
+    def wall_seconds_left(self, now: float) -> float:
+        """No less than the longest task takes, however many workers there are."""
+        running = [self._cost(self._work[task]) - (now - since) for task, since in self._running.items()]
+        waiting = [self._longest_waiting(measured) for measured in (False, True)]
+        return max(self.seconds_left(now) / self._workers, *running, *waiting)
+
+    def next_slice(self, now: float) -> Slice | None:
+        """Work for an idle worker, `now` seconds into the run. None if no task is waiting."""
+        if not any(self._waiting):
+            return None
+        measured = max((False, True), key=self._longest_waiting)
+        _, task = heapq.heappop(self._waiting[measured])
+        work = self._work[task]
+        # Early slices are short too: they measure the costs, and a job that dies young keeps something.
+        seconds = max(_FIRST_SLICE_SECONDS, now / 2)
+        if self._workers > 1 and self.unfinished > self._workers:
+            seconds = min(seconds, self.seconds_left(now) / self._workers / _SLICES_TO_THE_END)
+        shortest = max(
+            _SHORTEST_SLICE_SECONDS,
+            _COMPUTE_PER_OVERHEAD * self._overhead,
+            _MASTER_SECONDS_PER_SLICE * self._workers,
+        )
+        self._running[task] = now
+        self._running_since += now
+        return Slice(task, min(work.longest_slice, max(seconds, shortest)))
+
+    def report(self, task: int, steps: int, seconds: float, overhead: float, *, ended: bool) -> None:
+        """A slice took `steps` in `seconds` of computing, and `overhead` more to load and commit."""
+        self._running_since -= self._running.pop(task)
+        work = self._work.pop(task)
+        self._seconds[work.measured] -= work.seconds
+        self._overhead += (overhead - self._overhead) / 8
+        if steps > 0 and not work.measured:
+            self._first_estimated += steps * work.step_seconds
+            self._first_measured += seconds
+        if steps > 0:
+            work = work._replace(step_seconds=seconds / steps, measured=True)
+        if not ended:
+            self._enqueue(task, work._replace(steps=work.steps - steps))
+
+    @property
+    def _correction(self) -> float:
+        """How much slower this machine has been than the models' estimates."""
+        return self._first_measured / self._first_estimated if self._first_estimated else 1.0
+
+    def _cost(self, work: Work) -> float:
+        return work.seconds if work.measured else work.seconds * self._correction
+
+    def _longest_waiting(self, measured: bool) -> float:
+        heap = self._waiting[measured]
+        return self._cost(self._work[heap[0][1]]) if heap else -1.0
+
+    def _enqueue(self, task: int, work: Work) -> None:
+        self._work[task] = work
+        self._seconds[work.measured] += work.seconds
+        heapq.heappush(self._waiting[work.measured], (-work.seconds, task))

@@ -1,0 +1,163 @@
+"""One slice: load a task's checkpoint, advance it for a while, commit, report."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from flockhpc import __version__
+from flockhpc.analysis.pipeline import statistics_suffice
+from flockhpc.analysis.settings import Settings
+from flockhpc.kernels.cache import cpu_name
+from flockhpc.models import get_model
+from flockhpc.models.base import HISTOGRAM_BINS
+from flockhpc.storage.checkpoint import Checkpoint, Commit
+from flockhpc.storage.manifest import read_start
+from flockhpc.storage.store import Store
+from flockhpc.sweep import until
+from flockhpc.sweep.recordings import stored_recording
+from flockhpc.sweep.stopping import STOP
+from flockhpc.tasks import Task
+
+_CHUNK_SECONDS = 0.1  # between looks at the clock and the stop flag
+_CHUNK_SAMPLES = 4096  # so that memory does not grow with a slice's length
+
+
+class SliceReport(NamedTuple):
+    steps: int  # the task's committed steps after the slice
+    seconds: float  # spent computing
+    overhead: float  # spent loading and committing
+    ended: bool = False
+    failure: str = ""
+    notice: str = ""
+    stop_reason: str = ""
+
+
+class _DivergedError(Exception):
+    pass
+
+
+class _Trajectory:
+    """A task between two commits. Samples go to the store as they come, and count once committed."""
+
+    def __init__(self, task: Task, output: Path, settings: Settings) -> None:
+        self._task, self._settings = task, settings
+        self.store = Store(output, task.task_id)
+        model = get_model(task.model)
+        checkpoint, damaged, self.notice = self.store.load(check_samples=False)
+        self.store.set_aside(damaged)
+        if checkpoint:
+            self.position = replace(checkpoint.commit, task=task)
+            state, self._counts = checkpoint.state, checkpoint.counts
+        else:
+            self.store.create()
+            names = tuple(series.name for series in model.series)
+            self.position = Commit(task, names, model.histograms(task.parameters))
+            given = read_start(output, task.given_start) if task.given_start else None
+            state = model.initial_state(task.parameters, task.stream_key, given)
+            self._counts = np.zeros((len(self.position.histograms), HISTOGRAM_BINS + 2), np.int64)
+        self._simulation = model.simulation(task.parameters, state)
+        self._transient_counts = np.zeros_like(self._counts)
+        self._rows = np.empty((_CHUNK_SAMPLES, len(self.position.series_names)))
+        self._step_seconds = 4 * model.step_seconds(task.parameters)  # cautious until measured
+
+    @property
+    def ended(self) -> bool:
+        return bool(until.ended_by(self._task, self.position, self._settings))
+
+    def run(self, seconds: float, stop_requested: Callable[[], bool]) -> None:
+        """Advance for about `seconds`, and by at least one step, so that any slice makes progress."""
+        first_step, end = self.position.steps, time.perf_counter() + seconds
+        self._test_until()
+        while not self.ended:
+            steps, began = self.position.steps, time.perf_counter()
+            self._advance(max(1, int(min(_CHUNK_SECONDS, end - began) / self._step_seconds)))
+            now = time.perf_counter()
+            if self.position.steps > steps:
+                self._step_seconds = (now - began) / (self.position.steps - steps)
+            if self.position.steps > first_step and (now >= end - 1e-3 or stop_requested()):
+                break
+
+    def commit(self, seconds: float) -> None:
+        state = self._simulation.state()
+        self._require_finite(*state.values())
+        computer = f"flockhpc {__version__} on {cpu_name()}"
+        computed_by = tuple(dict.fromkeys((*self.position.computed_by, computer)))
+        commit = replace(self.position, seconds=self.position.seconds + seconds, computed_by=computed_by)
+        self.store.commit(Checkpoint(commit, state, self._counts, self._simulation.particles()))
+
+    def _advance(self, most_steps: int) -> None:
+        run, taken = self._task.run, self.position.series.rows
+        to_next_sample = taken * run.stride - self.position.steps
+        if to_next_sample > most_steps:
+            self._simulation.advance(most_steps)
+            self.position = replace(self.position, steps=self.position.steps + most_steps, until_met="")
+        elif to_next_sample < run.stride:
+            self._record(to_next_sample, 1)
+        else:
+            self._record(
+                run.stride, min(most_steps // run.stride, _CHUNK_SAMPLES, self._next_pause() - taken)
+            )
+
+    def _next_pause(self) -> int:
+        """The next sample count at which something other than recording is due."""
+        run, taken = self._task.run, self.position.series.rows
+        pauses = [run.total_samples]
+        if taken <= run.transient_samples:
+            pauses.append(run.transient_samples + 1)
+        if run.snapshot_stride:
+            pauses.append(self.position.snapshots.rows * run.snapshot_stride + 1)
+        if run.until:
+            pauses.append(until.next_check(run, taken + 1))
+        return min(pauses)
+
+    def _record(self, stride: int, count: int) -> None:
+        run, before, rows = self._task.run, self.position, self._rows[:count]
+        in_transient = before.series.rows <= run.transient_samples
+        self._simulation.record(stride, rows, self._transient_counts if in_transient else self._counts)
+        self.position = replace(before, steps=before.steps + stride * count, until_met="")
+        self._require_finite(rows)
+        series, snapshots = self.store.series_file(before).append(before.series, rows), before.snapshots
+        if run.snapshot_stride and (series.rows - 1) % run.snapshot_stride == 0:
+            snapshot = np.stack(self._simulation.particles()).reshape(1, -1)
+            snapshots = self.store.snapshot_file(before).append(snapshots, snapshot)
+        self.position = replace(self.position, series=series, snapshots=snapshots)
+        self._test_until()
+
+    def _test_until(self) -> None:
+        run, taken = self._task.run, self.position.series.rows
+        if run.until is None or until.next_check(run, taken) != taken:
+            return
+        if self.position.steps == (taken - 1) * run.stride:
+            recording = stored_recording(self.store, self.position)
+            if statistics_suffice(recording, self._settings, **vars(run.until)):
+                self.position = replace(
+                    self.position, until_met=until.stopping_rule(self._task, self._settings)
+                )
+
+    def _require_finite(self, *arrays: np.ndarray) -> None:
+        if not all(np.isfinite(values).all() for values in arrays):
+            advice = "; a smaller dt may cure it" if "dt" in self._task.parameters else ""
+            raise _DivergedError(f"the state became non-finite by t = {self.position.time:g}{advice}")
+
+
+def run_slice(task: Task, output: Path, settings: Settings, seconds: float) -> SliceReport:
+    began = time.perf_counter()
+    trajectory = _Trajectory(task, output, settings)
+    steps, loaded = trajectory.position.steps, time.perf_counter()
+    try:
+        trajectory.run(seconds, STOP.requested)
+        computing = time.perf_counter() - loaded
+        trajectory.commit(computing)
+    except _DivergedError as error:
+        trajectory.store.record_failure(str(error), steps)
+        return SliceReport(
+            steps, time.perf_counter() - loaded, loaded - began, ended=True, failure=str(error)
+        )
+    overhead = time.perf_counter() - began - computing
+    return SliceReport(
+        trajectory.position.steps, computing, overhead, trajectory.ended, "", trajectory.notice, STOP.reason
+    )

@@ -1,0 +1,23 @@
+# Psi(eta) at the paper's five connectivities, from both starts (its Figs. 2 and 5).
+#
+# Shows the discontinuous transition at mu = 0, regions I to IV at finite mu/N, and how region III,
+# with its free transitions, widens and then gives way to a continuous transition at mu/N = 0.3.
+#
+# Cost: 330 tasks, about half a core-hour.
+#   mpirun -n 128 python -m flockhpc inputs/sweep.yaml      (or: sbatch jobs/multinode.sbatch inputs/sweep.yaml)
+#   python -m flockhpc report runs/sweep
+model: dossetti
+seed: 1
+parameters:
+  n: 200
+  connectivity: [0, 0.02, 0.1, 0.2, 0.3]
+  eta: {from: 0, to: pi, count: 33}
+  kappa: 1
+  tc: 10
+  initial: [translational, oscillatory]
+replicas: 1
+run:
+  transient: 1000
+  duration: 2e4
+  sample_every: 1
+  checkpoint_every: 10min
