@@ -92,13 +92,14 @@ class _Builder:
         found: Node | None = None
         try:
             for event in self._events:
+                line = event.start_mark.line + 1
                 if isinstance(event, yaml.DocumentStartEvent):
                     node = self._node(next(self._events), 0)
                     if isinstance(node, Scalar) and not node.text:
                         continue
                     if found:
                         message = '"---" starts a second deck; keep one a file, or join them with "cases"'
-                        raise self._source.error(event.start_mark.line + 1, message)
+                        raise self._source.error(line, message)
                     found = node
         except yaml.MarkedYAMLError as error:
             raise self._syntax_error(error) from None
@@ -126,7 +127,8 @@ class _Builder:
         return self._source.error(index + 1, f"not valid YAML at {shown}: {error.problem}; {fix}")
 
     def _node(self, event: Any, level: int) -> Node:
-        line, before = event.start_mark.line + 1, self._count
+        start, end = event.start_mark, event.end_mark
+        line, before = start.line + 1, self._count
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
                 message = f'the alias {quoted(f"*{event.anchor}")} needs a complete "&" anchor above it'
@@ -139,7 +141,6 @@ class _Builder:
             raise self._source.error(line, f"the YAML tag {quoted(event.tag)} is not supported; remove it")
         children: list[Node] = []
         if isinstance(event, yaml.ScalarEvent):
-            start, end = event.start_mark, event.end_mark
             glued = (start.line, start.column - 1) == self._previous_end
             self._previous_end = (end.line, end.column)
             node = Scalar(line, event.value.strip().strip(_TYPOGRAPHIC_QUOTES), glued)

@@ -17,6 +17,7 @@ from flockhpc.models.base import Particles
 
 _COLUMNS = ("x", "y", "vx", "vy")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eEdD][-+]?[0-9]+)?")
+_SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A)")  # it would pass for a comment
 _SPELLINGS = str.maketrans({",": ".", "d": "e", "D": "e"})
 
 
@@ -89,6 +90,10 @@ def _rows(text: str) -> Iterator[list[float]]:
     header: list[str] | None = None
     started = False
     for number, line in enumerate(text.replace("−", "-").split("\n"), 1):
+        if error := _SPREADSHEET_ERROR.search(line):
+            raise ValueError(
+                f"line {number}: {quoted(error[0])} is a spreadsheet's error; it must be a number"
+            )
         content, _, comment = line.partition("#")
         cells = _cells(content)
         if not started:

@@ -1,6 +1,7 @@
 """Numbers and wall times as people type them. Numbers are exact, so that they are rounded only once."""
 
 import re
+from decimal import Decimal
 from fractions import Fraction
 
 from flockhpc.deck.source import quoted
@@ -17,6 +18,7 @@ _SIGNS = str.maketrans(
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 _NUMBER = re.compile(rf"({_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[ed]([-+]?[0-9]+))?")
+_DECIMAL = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|pi|\*\*|\S")
 
 
@@ -28,6 +30,8 @@ def parse_number(text: str) -> Fraction:
     """The value of `010`, `1e6`, `1_000`, `10%`, `2pi/3` or `5*10^4`. Raises ValueError with the fix."""
     if len(text) > _MAX_LENGTH:
         raise NotANumber(f"{quoted(text)} is too long for a number")
+    if _DECIMAL.fullmatch(text):  # generated decks hold a great many of these
+        return Fraction(Decimal(text))
     plain = text.strip().lower().translate(_SIGNS)
     plain = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda power: "^" + power[0].translate(_SUPERSCRIPTS), plain)
     plain = re.sub(r"x(?= *10 *(\^|\*\*))", "*", plain)

@@ -16,6 +16,7 @@ _MARKS = (
 _LINE_END = re.compile(r"\r*\n|\r")
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u202a-\u202e\u2060\u00ad]")
 _BLANK = re.compile("[\x0b\x0c\x85\xa0\u2000-\u200a\u2028\u2029\u202f\u3000]")
+_CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)  # pasted along from a Markdown page
 _CONTROL = re.compile("[\x01-\x08\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 
 
@@ -51,7 +52,7 @@ def read_text(path: Path, limit: int) -> Text:
         raise ValueError("is a binary file, not plain text")
     if text.startswith("{\\rtf"):
         raise ValueError("is rich text (RTF); save it as plain text")
-    text = _INVISIBLE.sub("", _LINE_END.sub("\n", text))
+    text = _CODE_FENCE.sub("", _INVISIBLE.sub("", _LINE_END.sub("\n", text)))
     return Text(_CONTROL.sub("\ufffd", _BLANK.sub(" ", text)), legacy_lines)
 
 

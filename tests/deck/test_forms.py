@@ -31,6 +31,7 @@ SAVED = {
     "pasted from a web page": edited(" ", "\xa0").replace("eta", "\u200beta"),
     "indented throughout": edited("\n", "\n    "),
     "document markers": f"%YAML 1.2\n---\n{CLEAN}...\n---\n",
+    "pasted from Markdown": f"```yaml\n{CLEAN}```\n",
     "JSON": json.dumps(yaml.safe_load(CLEAN), indent=1),
     "dumped": yaml.safe_dump(yaml.safe_load(CLEAN), sort_keys=False),
 }
@@ -134,8 +135,46 @@ def test_any_slip_of_the_keyboard_gives_a_deck_or_a_clean_refusal(load, slips):
     load_or_refuse(load, text)
 
 
-KEYS = "from to count step scale file results task where transitions psi_err duration n run model".split()
-WORDS = "0 1 2 -1 0.5 7 1e-300 1e-15 1e18 1e300 pi global log none vicsek network random 1h . ~/ é".split()
+KEYS = [
+    "from",
+    "to",
+    "count",
+    "step",
+    "scale",
+    "file",
+    "results",
+    "task",
+    "where",
+    "transitions",
+    "psi_err",
+    "duration",
+    "n",
+    "run",
+    "model",
+]
+WORDS = [
+    "0",
+    "1",
+    "2",
+    "-1",
+    "0.5",
+    "7",
+    "1e-300",
+    "1e-15",
+    "1e18",
+    "1e300",
+    "pi",
+    "global",
+    "log",
+    "none",
+    "vicsek",
+    "network",
+    "random",
+    "1h",
+    ".",
+    "~/",
+    "é",
+]
 VALUES = st.recursive(
     st.sampled_from([*WORDS, "", "\0"]),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(KEYS), inner, max_size=3),
