@@ -1,0 +1,106 @@
+"""Choosing what to draw, so that a figure's size and cost do not grow with the sweep."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from flockhpc.report.labels import Row
+from flockhpc.report.sweeps import Sweep, distinct, grouped
+
+Item = TypeVar("Item")
+
+MOST_CURVES = 8
+
+
+class Family(NamedTuple):
+    """Curves that share a panel. They agree in the parameters `held`, and differ in those `varied`."""
+
+    held: list[str]
+    varied: list[str]
+    curves: list[list[Row]]
+
+
+def spread(items: Sequence[Item], most: int) -> list[Item]:
+    """At most `most` items, evenly spaced, with both ends."""
+    if len(items) <= most:
+        return list(items)
+    return [items[round(place)] for place in np.linspace(0, len(items) - 1, most)]
+
+
+def families(rows: Sequence[Row], names: Sequence[str], most: int) -> list[Family]:
+    """One curve for each combination of `names`, in up to `most` families that each vary one, if need be."""
+    curves = grouped(rows, names)
+    if len(curves) <= MOST_CURVES:
+        return [_family(curves, names)] if curves else []
+    by_first = {id(curve[0]): curve for curve in curves}
+    firsts = [curve[0] for curve in curves]
+    candidates = [
+        group for name in names for group in grouped(firsts, [other for other in names if other != name])
+    ]
+    left, chosen = set(by_first), []
+    for group in sorted(candidates, key=lambda group: -min(len(group), MOST_CURVES)):
+        if len(group) > 1 and left & set(map(id, group)):
+            left -= set(map(id, group))
+            chosen.append([by_first[id(first)] for first in group])
+    if left:
+        chosen.append([curve for curve in curves if id(curve[0]) in left])
+    return [_family(spread(group, MOST_CURVES), names) for group in spread(chosen, most)]
+
+
+def _family(curves: list[list[Row]], names: Sequence[str]) -> Family:
+    varied = [name for name in names if distinct((curve[0] for curve in curves), name) > 1]
+    return Family([name for name in names if name not in varied], varied, curves)
+
+
+def busiest(points: Sequence[Row], count: str, most: int) -> list[Row]:
+    """Up to `most` points with the highest `count`, in the order given."""
+    chosen = set(map(id, sorted(points, key=lambda point: -point[count])[:most]))
+    return [point for point in points if id(point) in chosen and point[count] > 0]
+
+
+def typical(sweep: Sweep, points: Sequence[Row], most: int) -> list[Row]:
+    """Up to `most` points that show the kinds of behaviour: one of each kind in turn, from its middle."""
+    ordered = [group[0] for group in grouped(points, [*sweep.swept, "start"])]
+    if len(ordered) <= most:
+        return ordered
+    kinds: dict[tuple, list[Row]] = {}
+    for point in ordered:
+        kinds.setdefault(_behaviour(point), []).append(point)
+    shares = dict.fromkeys(sorted(kinds), 0)
+    while sum(shares.values()) < most:
+        for kind in shares:
+            shares[kind] += shares[kind] < len(kinds[kind]) and sum(shares.values()) < most
+    chosen = set()
+    for kind, members in kinds.items():
+        if kind[0] == 0:
+            chosen |= set(map(id, _busiest_of_each_line(sweep, members, shares[kind])))
+        else:
+            chosen |= {
+                id(members[len(members) * (2 * k + 1) // (2 * shares[kind])]) for k in range(shares[kind])
+            }
+    return [point for point in ordered if id(point) in chosen]
+
+
+def _busiest_of_each_line(sweep: Sweep, points: Sequence[Row], most: int) -> list[Row]:
+    lines = grouped(points, sweep.others(sweep.axis))
+    ranked = [
+        (rank, -point["transitions"], point)
+        for line in lines
+        for rank, point in enumerate(sorted(line, key=lambda point: -point["transitions"]))
+    ]
+    return [point for *_, point in sorted(ranked, key=lambda entry: entry[:2])[:most]]
+
+
+def _behaviour(point: Row) -> tuple[int, bool]:
+    """Free transitions, an escape from the start, bursts, order or disorder; and whether particles align."""
+    alone = point.get("mu") == 0
+    if point["transitions"] >= 4:
+        return 0, alone
+    if point["total_exits_translational"] + point["total_exits_oscillatory"] and not point["state_note"]:
+        return 3, alone
+    if point["bursts"] >= 5:
+        return 1, alone
+    ordered = math.isfinite(point["psi"]) and point["psi"] > max(np.sinc(point["eta"] / math.pi) / 2, 0.1)
+    return (2 if ordered else 4 if point["eta"] < 1 else 5), alone

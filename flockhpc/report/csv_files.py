@@ -1,0 +1,88 @@
+"""The report's tables as CSV, with every digit."""
+
+import csv
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from flockhpc.report.sweeps import rows_of
+from flockhpc.storage.results import Columns, Results
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_COLUMN_TABLES = {
+    "tasks": ("summary", "one row a task"),
+    "points": ("points", "one row a parameter point, pooled over its replicas"),
+    "critical_points": ("critical_points", "one row a critical point, with its bracket"),
+}
+_POOLED_TABLES = {
+    "fits": "the laws fitted to stays and laminar intervals",
+    "survival": "survival curves and histograms of stays and laminar intervals",
+    "sensitivity": "the mean stays for other thresholds",
+}
+
+
+def write_tables(results: Results, facts: Mapping[str, object], folder: Path) -> dict[str, str]:
+    """Returns what each file holds, by its name."""
+    contents = {}
+
+    def write(name: str, about: str, rows: Iterable[Sequence[object]]) -> None:
+        if _write(folder / f"{name}.csv", rows):
+            contents[f"{name}.csv"] = about
+
+    definitions: list[Sequence[object]] = [("table", "column", "units", "definition")]
+    for name, (group, about) in _COLUMN_TABLES.items():
+        columns: Columns = getattr(results, group)
+        write(
+            name, about, [list(columns), *zip(*(column.tolist() for column in columns.values()), strict=True)]
+        )
+        for column, dataset in results.file[group].items():
+            definitions.append((name, column, dataset.attrs["units"], dataset.attrs["definition"]))
+    for name, about in _POOLED_TABLES.items():
+        write(name, about, _pooled_rows(results, name))
+    write(
+        "transitions", "every transition, with the number that movie and export take", _transitions(results)
+    )
+    write("columns", "the units and definition of each column of the first three tables", definitions)
+    write("about", "the deck's name, the command and the settings", [("key", "value"), *facts.items()])
+    return contents
+
+
+def _pooled_rows(results: Results, name: str) -> Iterator[Sequence[object]]:
+    keys = ["point_id", "model", *results.file["summary"].attrs["parameters"].split()]
+    pooled, started = results.file["pooled"], False
+    for point in rows_of({key: results.points[key] for key in keys}):
+        if (dataset := pooled.get(f"{point['point_id']}/{name}")) is not None:
+            if not started:
+                started = True
+                yield [*keys, *dataset.dtype.names]
+            yield from ([*point.values(), *row] for row in dataset[()].tolist())
+
+
+def _transitions(results: Results) -> Iterator[Sequence[object]]:
+    yield "task_id", "transition", "time", "to"
+    summary = results.summary
+    for task_id in summary["task_id"][np.isfinite(summary["escape_time"])].tolist():
+        if (events := results.task(task_id).statistics.get("transitions")) is not None:
+            yield from (
+                (task_id, k, time, to) for k, (time, to) in enumerate(events[["time", "to"]].tolist(), 1)
+            )
+
+
+def _write(path: Path, rows: Iterable[Sequence[object]]) -> bool:
+    """Whether there was anything below the header. If not, no file is left."""
+    count = 0
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        for row in rows:
+            writer.writerow([_inert(cell) if isinstance(cell, str | bytes) else cell for cell in row])
+            count += 1
+    if count < 2:
+        path.unlink()
+    return count > 1
+
+
+def _inert(cell: str | bytes) -> str:
+    """A spreadsheet runs text that looks like a formula, unless an apostrophe comes first."""
+    text = cell.decode() if isinstance(cell, bytes) else cell
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text

@@ -1,0 +1,103 @@
+"""Pictures of the flock: the paper's Figs. 1 and 8."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from flockhpc.analysis.columns import STATES
+from flockhpc.report import flock
+from flockhpc.report.choice import typical
+from flockhpc.report.flock import Frame
+from flockhpc.report.labels import number, shown_of
+from flockhpc.report.sheet import Plot, Sheet, swatch
+from flockhpc.report.stays import eventful
+from flockhpc.report.sweeps import Sweep
+from flockhpc.report.traces import longest_task, state_spans
+from flockhpc.storage.results import Results, TaskResult
+
+_MOST_FINAL = 12
+_MOST_EVENTFUL = 3
+
+
+def snapshot_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
+    started = [point for point in sweep.points if point["point_id"] in sweep.tasks]
+    points = typical(sweep, started, _MOST_FINAL)
+    if not points:
+        return
+    tasks = [longest_task(results, sweep, point["point_id"]) for point in points]
+    frames = [Frame(task.summary["time"], *task.final()) for task in tasks]
+    sheet, caption = _pictures(sweep.titles(points), tasks, frames)
+    caption = f"The last state of one replica at each point. {caption}"
+    yield Plot(
+        "snapshots", "Final states", caption + shown_of(len(points), len(started), "points"), sheet.figure
+    )
+    yield from _events(results, sweep)
+
+
+def _events(results: Results, sweep: Sweep) -> Iterator[Plot]:
+    points, _ = eventful(sweep, "bursts", _MOST_FINAL, fewest=1)
+    points.sort(key=lambda point: -point["bursts"])
+    rows = []
+    for point, title in zip(points, sweep.titles(points), strict=True):
+        task = longest_task(results, sweep, point["point_id"])
+        if len(rows) < _MOST_EVENTFUL and (moments := telling_snapshots(task)):
+            rows.append(
+                [(f"{title}, {name}", task, _snapshot(task, index)) for name, index in moments.items()]
+            )
+    if rows:
+        titles, tasks, frames = zip(*(picture for row in rows for picture in row), strict=True)
+        sheet, caption = _pictures(titles, tasks, frames)
+        caption = (
+            "Stored snapshots of one run in each of its phases: the laminar one with the median Ψ, the one "
+            f"deepest in a burst, and the one in OscS with the median Ψ. {caption}"
+        )
+        yield Plot("snapshots-of-bursts", "Laminar flight and bursts", caption, sheet.figure)
+
+
+def telling_snapshots(task: TaskResult) -> dict[str, int]:
+    """The index of a stored snapshot for each phase of the run; none unless one fell within a burst."""
+    if "snapshots" not in task.group or "bursts" not in task.statistics:
+        return {}
+    times, bursts = task.group["snapshots/time"][()], task.statistics["bursts"]
+    psi = task.series["psi"][np.rint(times / task.summary["sample_every"]).astype(int)]
+    measured = times > task.summary["transient"]
+    bursting = _within(times, np.column_stack([bursts["time"], bursts["time"] + bursts["duration"]]))
+    if not bursting.any():
+        return {}
+    milling = _within(times, np.array(state_spans(task).get("oscillatory", [])).reshape(-1, 2))
+    phases = {"laminar": ~bursting & ~milling, "in a burst": bursting, STATES["oscillatory"]: milling}
+    chosen = {}
+    for name, during in phases.items():
+        candidates = np.flatnonzero(during & measured)
+        if candidates.size:
+            ranked = candidates[np.argsort(psi[candidates])]
+            chosen[name] = int(ranked[0 if during is bursting else ranked.size // 2])
+    return chosen
+
+
+def _within(times: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    return np.searchsorted(spans[:, 0], times, "right") > np.searchsorted(spans[:, 1], times, "right")
+
+
+def _snapshot(task: TaskResult, index: int) -> Frame:
+    return Frame(*(task.group[f"snapshots/{name}"][index] for name in Frame._fields))
+
+
+def _pictures(
+    titles: Sequence[str], tasks: Sequence[TaskResult], frames: Sequence[Frame]
+) -> tuple[Sheet, str]:
+    follow = flock.travels(tasks[0])
+    footer = [swatch("centre of mass", **flock.CENTRE), swatch("its track", **flock.TRACK)] if follow else []
+    titles = [f"{title}, t = {number(frame.time, 6)}" for title, frame in zip(titles, frames, strict=True)]
+    sheet = Sheet(titles, 2 if len(frames) in (2, 4) else 3, height=None, footer=footer)
+    for panel, task, frame in zip(sheet.panels, tasks, frames, strict=True):
+        view = flock.scene(frame, follow)
+        flock.draw_flock(panel, [view], task.parameters, follow)
+        if follow:
+            panel.plot(*flock.track(task, view), zorder=3, **flock.TRACK)
+    caption = "Arrows are velocities, scaled in each panel by its mean speed."
+    if follow:
+        caption += f" The track covers the last {flock.TRACK_TIME:g} time units."
+    if any(len(frame.position) > flock.MOST_ARROWS for frame in frames):
+        caption += f" At most {flock.MOST_ARROWS:,} particles are drawn."
+    return sheet, caption

@@ -1,0 +1,166 @@
+"""The times between events: survival curves and histograms with their fits, and the thresholds' effect."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from flockhpc.analysis.columns import STATES
+from flockhpc.analysis.fits import fitted_survival
+from flockhpc.report.choice import busiest
+from flockhpc.report.labels import KINDS, LAWS, Row, shown_of
+from flockhpc.report.sheet import COLOURS, GREY, Plot, Sheet, label, logarithmic, note, swatch
+from flockhpc.report.sweeps import Sweep, grouped
+from flockhpc.storage.results import Arrays, Results
+
+_MOST_POINTS = 6
+_FEWEST_EVENTS = 6
+_BAND = "#d9d9d9"
+_DOTS = {"color": "black", "linestyle": "", "marker": "o", "markersize": 2.4, "zorder": 3}
+_LAW_COLOURS = dict(zip(LAWS, COLOURS, strict=False))
+_FITS = (
+    " The thick line is the best law, a thin one is not rejected by the test of fit, and a dotted one is. "
+    "A panel without lines has too few events to fit."
+)
+
+
+def eventful(
+    sweep: Sweep, count: str, most: int = _MOST_POINTS, fewest: int = _FEWEST_EVENTS
+) -> tuple[list[Row], int]:
+    """The points to draw, and how many could be. Every line along the axis gets one before any gets two."""
+    ordered = [group[0] for group in grouped(sweep.measured, [*sweep.swept, "start"])]
+    enough = [point for point in ordered if point[count] >= fewest]
+    firsts = [busiest(line, count, 1)[0] for line in grouped(enough, sweep.others(sweep.axis))]
+    chosen = set(map(id, busiest(firsts, count, most)))
+    chosen |= set(map(id, busiest([p for p in enough if id(p) not in chosen], count, most - len(chosen))))
+    return [point for point in enough if id(point) in chosen], len(enough)
+
+
+def survival_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
+    points, total = eventful(sweep, "transitions")
+    if not points:
+        return
+    shown = shown_of(len(points), total, "points with transitions")
+    cases = [(point, state) for point in points for state in STATES]
+    caption = (
+        "The share of stays that last longer than t (Kaplan-Meier), in its confidence band. "
+        "An exponential law is a straight line."
+    )
+    sheet = _fitted(results, sweep, cases, _draw_survival)
+    yield Plot("survival", "Survival curves", caption + _FITS + shown, sheet.figure)
+    caption = (
+        "The density of the stays, in logarithmic bins, with counting errors. A power law is a straight line."
+    )
+    sheet = _fitted(results, sweep, cases, _draw_histogram)
+    yield Plot("stay-histograms", "Distribution of the stays", caption + _FITS + shown, sheet.figure)
+    yield from _sensitivity(results, sweep)
+
+
+def laminar_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
+    points, total = eventful(sweep, "bursts")
+    if points:
+        sheet = _fitted(results, sweep, [(point, "laminar") for point in points], _draw_survival)
+        caption = "The share of the intervals between bursts that last longer than t, in its confidence band."
+        caption += _FITS + shown_of(len(points), total, "points with bursts")
+        yield Plot("laminar-intervals", "Laminar intervals", caption, sheet.figure)
+
+
+def of_kind(tables: Arrays, name: str, kind: str) -> np.ndarray:
+    table = tables.get(name)
+    return np.empty(0) if table is None else table[table["kind"] == kind.encode()]
+
+
+def _fitted(
+    results: Results,
+    sweep: Sweep,
+    cases: Sequence[tuple[Row, str]],
+    draw: Callable[[Axes, np.ndarray, np.ndarray], None],
+) -> Sheet:
+    tables = [
+        [of_kind(results.pooled(point["point_id"]), name, kind) for name in ("survival", "fits")]
+        for point, kind in cases
+    ]
+    titles = [
+        f"{title}, {int(bins['exits'].sum()) if bins.size else 0:,} {KINDS[kind]}"
+        for title, (_, kind), (bins, _) in zip(sweep.titles(p for p, _ in cases), cases, tables, strict=True)
+    ]
+    footer: list[Artist] = [swatch("measured", **_DOTS)]
+    if draw is _draw_survival:
+        footer.append(Patch(color=_BAND, label="confidence band"))
+    if any(fits.size for _, fits in tables):
+        footer += [swatch(name, color=_LAW_COLOURS[law]) for law, name in LAWS.items()]
+    sheet = Sheet(titles, 2, height=1.7 if len(cases) <= 4 else 1.25, footer=footer)
+    for panel, (bins, fits) in zip(sheet.panels, tables, strict=True):
+        if bins.size and bins["exits"].sum() > 1:
+            draw(panel, bins, fits)
+        else:
+            note(panel, "too few events")
+    return sheet
+
+
+def _law_look(fit: np.void) -> dict:
+    return {
+        "color": _LAW_COLOURS.get(fit["law"].decode(), GREY),
+        "linewidth": 1.8 if fit["best"] else 0.8,
+        "linestyle": ":" if fit["rejected"] else "-",
+    }
+
+
+def _draw_survival(panel: Axes, bins: np.ndarray, fits: np.ndarray) -> None:
+    bins = bins[bins["survival"] > 0]
+    if not bins.size:
+        note(panel, "too few events")
+        return
+    label(panel, "duration t", "survival")
+    time = bins["time"]
+    panel.fill_between(time, bins["survival_low"], bins["survival_high"], color=_BAND, linewidth=0)
+    panel.plot(time, bins["survival"], **_DOTS)
+    for fit in fits:
+        fine = np.geomspace(fit["shortest"], 1.05 * time[-1], 150)
+        panel.plot(fine, fitted_survival(fit, fine), **_law_look(fit))
+    panel.set_xlim(0, 1.05 * time[-1])
+    logarithmic(panel, "y", bins["survival"].min() / 2, 1)
+
+
+def _draw_histogram(panel: Axes, bins: np.ndarray, fits: np.ndarray) -> None:
+    label(panel, "duration t", "density")
+    middle = np.sqrt(np.maximum(bins["start"], bins["time"] / 4) * bins["time"])
+    seen = bins["density"] > 0
+    height = bins["density"][seen]
+    panel.errorbar(middle[seen], height, height / np.sqrt(bins["exits"][seen]), elinewidth=0.5, **_DOTS)
+    for fit in fits:
+        fall = fitted_survival(fit, bins["start"]) - fitted_survival(fit, bins["time"])
+        panel.plot(middle, fall / (bins["time"] - bins["start"]), **_law_look(fit))
+    logarithmic(panel, "x", middle.min(), middle.max())
+    logarithmic(panel, "y", height.min() / 2, 1.5 * height.max())
+
+
+def _sensitivity(results: Results, sweep: Sweep) -> Iterator[Plot]:
+    points, total = eventful(sweep, "transitions", 4)
+    points = [point for point in points if "sensitivity" in results.pooled(point["point_id"])]
+    if not points:
+        return
+    looks = {
+        state: {"color": COLOURS[k], "marker": "os"[k], "linestyle": ""} for k, state in enumerate(STATES)
+    }
+    footer = [swatch(KINDS[state], **look) for state, look in looks.items()]
+    sheet = Sheet(sweep.titles(points), 2, footer=footer)
+    for panel, point in zip(sheet.panels, points, strict=True):
+        table = results.pooled(point["point_id"])["sensitivity"]
+        places = np.arange(table.size)
+        for shift, (state, look) in zip((-0.08, 0.08), looks.items(), strict=True):
+            stay = table[f"dwell_{state}"]
+            panel.errorbar(places + shift, stay, table[f"dwell_{state}_err"], elinewidth=0.7, **look)
+            panel.axhline(stay[0], color=look["color"], linewidth=0.5, linestyle="--")
+        panel.set_xticks(places, [f"{row['upper']:.2f}\n{row['lower']:.2f}" for row in table], size=6)
+        label(panel, "upper and lower threshold", "mean stay")
+        panel.xaxis.set_label_coords(0.5, -0.18)
+        panel.set_ylim(bottom=0)
+    caption = (
+        "The mean stays, with standard errors, when the thresholds are moved. Thresholds are fractions of "
+        "sin η / η. The first pair, and the dashed lines, are those in use."
+    )
+    caption += shown_of(len(points), total, "points with transitions")
+    yield Plot("thresholds", "Effect of the thresholds", caption, sheet.figure)

@@ -1,0 +1,134 @@
+"""Psi(t) with its states and bursts marked: the paper's Fig. 3."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import h5py
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from flockhpc.analysis.columns import STATES
+from flockhpc.report.choice import typical
+from flockhpc.report.labels import number, shown_of
+from flockhpc.report.sheet import COLOURS, GREY, STATE_COLOURS, Plot, Sheet, label, swatch
+from flockhpc.report.sweeps import Sweep
+from flockhpc.storage.results import Results, TaskResult
+
+_MOST_PANELS = 12
+_COLUMNS = 1200  # of a curve: about one a pixel
+_BLOCK = 1 << 20  # samples in memory at once
+_MOST_EVENTS = {"transitions": 24, "bursts": 80}  # more would merge into a smear
+_THRESHOLD = {"color": GREY, "linestyle": "--", "linewidth": 0.5}
+_BURST = {"color": COLOURS[1], "linestyle": "", "marker": "v", "markersize": 2.5}
+_TRANSIENT = {"facecolor": "none", "edgecolor": "#aaaaaa", "hatch": "////", "linewidth": 0}
+
+
+def longest_task(results: Results, sweep: Sweep, point_id: str) -> TaskResult:
+    return results.task(max(sweep.tasks[point_id], key=lambda task: task["time"])["task_id"])
+
+
+def trace_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
+    started = [p for p in sweep.points if any(task["time"] for task in sweep.tasks.get(p["point_id"], ()))]
+    points = typical(sweep, started, _MOST_PANELS)
+    if not points:
+        return
+    tasks = [longest_task(results, sweep, point["point_id"]) for point in points]
+    ends = [_readable_end(task) for task in tasks]
+    titles = [
+        f"{title}, task {task.task_id[:8]}" + (f", the start of {number(total)}" if end < total else "")
+        for title, task, end in zip(sweep.titles(points), tasks, ends, strict=True)
+        for total in [task.summary["time"]]
+    ]
+    footer = trace_key(tasks, 0.0)
+    sheet = Sheet(
+        titles, 1 if len(tasks) <= 4 else 2, height=1.3 if len(tasks) <= 4 else 0.9, wide=True, footer=footer
+    )
+    for panel, task, end in zip(sheet.panels, tasks, ends, strict=True):
+        draw_trace(panel, task, 0.0, end)
+    caption = (
+        "Ψ(t) of one replica at each point. A run with many events is cut short, so that they stay apart. "
+        "A panel without shading has no two states that can be told apart."
+    )
+    yield Plot(
+        "time-series", "Time series", caption + shown_of(len(points), len(started), "points"), sheet.figure
+    )
+
+
+def trace_key(tasks: Sequence[TaskResult], begin: float) -> list[Artist]:
+    key: list[Artist] = []
+    if any(_has_states(task) for task in tasks):
+        key += [Patch(color=STATE_COLOURS[state], label=name) for state, name in STATES.items()]
+        key.append(swatch("thresholds", **_THRESHOLD))
+    if any("bursts" in task.statistics for task in tasks):
+        key.append(swatch("burst", **_BURST))
+    if any(task.summary["transient"] > begin for task in tasks):
+        key.append(Patch(label="transient", **_TRANSIENT))
+    return key
+
+
+def draw_trace(panel: Axes, task: TaskResult, begin: float, end: float) -> None:
+    summary, every = task.summary, task.summary["sample_every"]
+    index, psi = envelope(task.group["series/psi"], math.floor(begin / every), math.ceil(end / every) + 1)
+    panel.plot(index * every, psi, color="#222222", linewidth=0.4 if len(psi) > 400 else 0.9)
+    panel.set(xlim=(begin, max(end, begin + 1e-9 * every)), ylim=(0, 1.15 * max(psi.max(), 1e-3)))
+    panel.locator_params(axis="y", nbins=4)
+    panel.locator_params(axis="x", nbins=4)
+    label(panel, "time", "Ψ")
+    edge = panel.get_xaxis_transform()
+    if summary["transient"] > begin:
+        panel.axvspan(begin, summary["transient"], zorder=1, **_TRANSIENT)
+    if _has_states(task):
+        for state, spans in state_spans(task).items():
+            seen = [(start, stop - start) for start, stop in spans if stop > begin and start < end]
+            panel.broken_barh(seen, (0, 1), transform=edge, color=STATE_COLOURS[state], linewidth=0, zorder=0)
+        for threshold in ("psi_lower", "psi_upper"):
+            panel.axhline(summary[threshold], **_THRESHOLD)
+    if "bursts" in task.statistics:
+        times = task.statistics["bursts"]["time"]
+        times = times[(times >= begin) & (times <= end)]
+        panel.plot(times, np.full(times.size, 0.95), transform=edge, **_BURST)
+
+
+def envelope(series: h5py.Dataset, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+    """Indices and values to draw: the least and the greatest sample of each stretch, so no spike is lost."""
+    stop = min(stop, len(series))
+    width = (stop - first) // _COLUMNS
+    if width < 2:
+        return np.arange(first, stop), series[first:stop]
+    indices, extremes, size = [], [], width * max(_BLOCK // width, 1)
+    for start in range(first, stop, size):
+        block = series[start : min(start + size, stop)]
+        edges = np.arange(0, block.size, width)
+        indices.append(np.repeat(start + edges, 2))
+        extremes.append(
+            np.column_stack([np.minimum.reduceat(block, edges), np.maximum.reduceat(block, edges)])
+        )
+    return np.concatenate(indices), np.concatenate(extremes).ravel()
+
+
+def state_spans(task: TaskResult) -> dict[str, list[tuple[float, float]]]:
+    """When the run was in each state, from its stored transitions."""
+    summary = task.summary
+    if "transitions" not in task.statistics:
+        return {state: [(0.0, summary["time"])] for state in STATES if summary[f"total_time_{state}"] > 0}
+    events = task.statistics["transitions"]
+    entered = [state.decode() for state in events["to"]]
+    states = [next(state for state in STATES if state != entered[0]), *entered]
+    times = [0.0, *events["time"].tolist(), summary["time"]]
+    return {
+        own: [(times[k], times[k + 1]) for k, state in enumerate(states) if state == own] for own in STATES
+    }
+
+
+def _has_states(task: TaskResult) -> bool:
+    return math.isfinite(task.summary["psi_lower"]) and not task.summary["state_note"]
+
+
+def _readable_end(task: TaskResult) -> float:
+    # Where there are transitions they set the scale, and the bursts between them may crowd.
+    name = "transitions" if task.summary["transitions"] >= 4 else "bursts"
+    if name in task.statistics and len(times := task.statistics[name]["time"]) > _MOST_EVENTS[name]:
+        return float(times[_MOST_EVENTS[name]])
+    return float(task.summary["time"])
