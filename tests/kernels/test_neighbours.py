@@ -92,7 +92,7 @@ def test_bits_depend_on_no_method_guess_or_earlier_call(case, earlier_layout, se
         assert results(workspace, particles) == expected
     for guesses in (0, np.inf, np.nan, -1, 10 ** np.random.default_rng(seed).uniform(-9, 3, n)):
         workspace = _make_search(n, mu, "small")
-        workspace.seating.hint[:n] = guesses
+        workspace.flock.reach[:n] = guesses
         assert results(workspace, particles) == expected
 
 

@@ -1,0 +1,77 @@
+"""What the benchmarks share: flocks to time, a fair stopwatch, and Markdown tables."""
+
+import platform
+import statistics
+import time
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from flockhpc.models import get_model
+from flockhpc.models.base import HISTOGRAM_BINS, Simulation
+from flockhpc.tasks import Parameters
+
+MODEL = get_model("dossetti")
+
+_RELAXATION_STEP = 0.1
+
+Name = TypeVar("Name")
+
+
+class Contender(NamedTuple):
+    run: Callable[[], object]
+    steps: int  # that one call of `run` takes
+
+
+def cpu_name() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return names[0] if names else platform.processor() or platform.machine()
+
+
+def point(**given: float) -> Parameters:
+    """A parameter point of the paper's model, with its defaults for all that is not given."""
+    defaults = {key.name: key.default for key in MODEL.parameters if key.default is not None}
+    return MODEL.resolve(defaults | given, lambda key, message: None)
+
+
+def equilibrated(parameters: Parameters, duration: float) -> Simulation:
+    """A flock that has relaxed for `duration` at a coarse time step, and then for one time unit at its own."""
+    coarse = dict(parameters) | {"dt": _RELAXATION_STEP}
+    relaxing = MODEL.simulation(coarse, MODEL.initial_state(coarse, 1, None))
+    relaxing.advance(round(duration / _RELAXATION_STEP))
+    simulation = MODEL.simulation(parameters, relaxing.state())
+    simulation.advance(round(1 / MODEL.time_step(parameters)))
+    return simulation
+
+
+def product(parameters: Parameters, simulation: Simulation, samples: int) -> Contender:
+    """The product as a worker runs it, with every observable measured once a time unit."""
+    stride = round(1 / MODEL.time_step(parameters))
+    rows = np.empty((samples, len(MODEL.series)))
+    counts = np.zeros((len(MODEL.histograms(parameters)), HISTOGRAM_BINS + 2), np.int64)
+    return Contender(lambda: simulation.record(stride, rows, counts), stride * samples)
+
+
+def seconds_per_step(contenders: Mapping[Name, Contender], rounds: int) -> dict[Name, float]:
+    """Median CPU times. The contenders take turns, so a busy spell of the machine slows all alike."""
+    times: dict[Name, list[float]] = {name: [] for name in contenders}
+    for _ in range(rounds):
+        for name, (run, steps) in contenders.items():
+            start = time.process_time()
+            run()
+            times[name].append((time.process_time() - start) / steps)
+    return {name: statistics.median(values) for name, values in times.items()}
+
+
+def microseconds(seconds: float) -> str:
+    return f"{seconds * 1e6:,.{1 if seconds < 1e-4 else 0}f}"
+
+
+def print_table(header: list[str], rows: Iterable[Iterable[object]]) -> None:
+    for cells in (header, ["---:"] * len(header), *rows):
+        print("| " + " | ".join(map(str, cells)) + " |")
+    print()
