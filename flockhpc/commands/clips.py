@@ -94,7 +94,12 @@ def _candidates(matches: Sequence["TaskResult"]) -> str:
 
     shown = matches[:: math.ceil(len(matches) / tables.MOST_ROWS)]
     tasks = [stored_task(result) for result in shown]
-    keys = tables.varying([*tasks, stored_task(matches[min(1, len(matches) - 1)])]) or ["eta"]
+    # Neighbours in the deck too, since an even stride can miss an axis. Models are compared with their own.
+    compared = tasks + [stored_task(result) for result in matches[: tables.MOST_ROWS]]
+    models = list(dict.fromkeys(task.model for task in compared))
+    keys = ["model"] * (len(models) > 1)
+    for model in models:
+        keys += tables.varying([task for task in compared if task.model == model])
     rows = [
         {"task": task.task_id}
         | {key: _exact(tables.coordinates(task).get(key)) for key in keys}

@@ -69,14 +69,11 @@ def find_cautions(tasks: Sequence[Row], sweeps: Sequence[Sweep], settings: Setti
         lambda point: point["error_note"],
     )
     add(
-        [
-            p
-            for p in points
-            if 0 < min(p["exits_translational"], p["exits_oscillatory"]) < settings.min_fit_events
-        ],
+        [point for point in points if _unfitted(point)],
         False,
         "Too few transitions to fit the stays",
-        f"A fit needs {settings.min_fit_events} stays in a state. Raise duration, or use until.",
+        f"A fit needs {settings.min_fit_events} stays in a state, not counting the shortest. "
+        "Raise duration, or use until.",
         lambda point: f"{point['transitions']:,} transitions",
     )
     add(
@@ -101,6 +98,11 @@ def find_cautions(tasks: Sequence[Row], sweeps: Sequence[Sweep], settings: Setti
         lambda point: f"observed for {number(point['observation_time'])}",
     )
     return cautions
+
+
+def _unfitted(point: Row) -> bool:
+    switches = point["exits_translational"] and point["exits_oscillatory"]
+    return bool(switches) and not (point["law_translational"] and point["law_oscillatory"])
 
 
 def _rejected(point: Row) -> list[str]:

@@ -60,6 +60,11 @@ def busiest(points: Sequence[Row], count: str, most: int) -> list[Row]:
     return [point for point in points if id(point) in chosen and point[count] > 0]
 
 
+def most_examples(sweep: Sweep) -> int:
+    """A model with two states has more kinds of behaviour to show."""
+    return 12 if "mu" in sweep.points[0] else 6
+
+
 def typical(sweep: Sweep, points: Sequence[Row], most: int) -> list[Row]:
     """Up to `most` points that show the kinds of behaviour: one of each kind in turn, from its middle."""
     ordered = [group[0] for group in grouped(points, [*sweep.swept, "start"])]

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Rectangle
-from matplotlib.transforms import ScaledTranslation, blended_transform_factory
+from matplotlib.transforms import Affine2D, blended_transform_factory
 
 from flockhpc.report import marks
 from flockhpc.report.choice import Family, families, spread
@@ -17,6 +17,7 @@ from flockhpc.report.labels import MEAN_SPEED, Row, axis_label, describe, shown_
 from flockhpc.report.sheet import (
     COLOURS,
     REGION_COLOURS,
+    Look,
     Plot,
     Sheet,
     add_key,
@@ -39,7 +40,7 @@ _LOGARITHMIC = (
     "burst_rate",
 )
 _NEAR_LAMINAR = ("psi", "psi_rms", MEAN_SPEED)
-_THEORY = {"color": "black", "linewidth": 0.7, "zorder": 1}
+_THEORY: Look = {"color": "black", "linewidth": 0.7, "zorder": 1}
 
 
 class _Chart(NamedTuple):
@@ -244,7 +245,8 @@ def _draw_family(panel: Axes, family: Family, x: str, quantity: str, starts: Seq
         note(panel, "no data")
         return
     if quantity in _NEAR_LAMINAR and x == "eta":
-        eta = np.linspace(*np.clip(panel.get_xlim(), 0, math.pi), 100)
+        low, high = np.clip(panel.get_xlim(), 0, math.pi)
+        eta = np.linspace(low, high, 100)
         panel.plot(eta, marks.laminar_psi(eta), **_THEORY)
     if quantity in _LOGARITHMIC:
         # A noiseless run has fluctuations of rounding error alone, which would squeeze all others.
@@ -267,7 +269,7 @@ def _draw_exact(panel: Axes, points: Sequence[Row], x: str, colour: str) -> None
 def _draw_regions(panel: Axes, family: Family, starts: Sequence[str]) -> None:
     """One strip a curve, marked with its colour. A point's region reaches halfway to its neighbours."""
     inches = panel.figure.dpi_scale_trans
-    above = inches + ScaledTranslation(0, 1, panel.transAxes)
+    above = Affine2D().translate(*(panel.transAxes - inches).transform((0, 1))) + inches
     place = blended_transform_factory(panel.transData, above)
     for row, (colour, curve) in enumerate(zip(COLOURS, family.curves, strict=False)):
         own = [group[0] for group in grouped((p for p in curve if p["start"] in starts), ["eta"])]
@@ -280,7 +282,11 @@ def _draw_regions(panel: Axes, family: Family, starts: Sequence[str]) -> None:
         for region, run in groupby(range(len(own)), [point["region"] for point in own].__getitem__):
             members = list(run)
             left, right = edges[members[0]], edges[members[-1] + 1]
-            look = {"facecolor": REGION_COLOURS.get(region, "w"), "edgecolor": "#999999", "linewidth": 0.3}
+            look: Look = {
+                "facecolor": REGION_COLOURS.get(region, "w"),
+                "edgecolor": "#999999",
+                "linewidth": 0.3,
+            }
             panel.add_artist(
                 Rectangle((left, bottom), right - left, 0.9 * _STRIP, transform=place, clip_on=False, **look)
             )

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from flockhpc.report.choice import spread, typical
+from flockhpc.report.choice import most_examples, spread, typical
 from flockhpc.report.labels import Row, describe, number, shown_of
 from flockhpc.report.sheet import (
     COLOURS,
+    Look,
     Plot,
     Sheet,
     add_key,
@@ -28,6 +29,8 @@ from flockhpc.storage.results import Results
 
 _MOST_CURVES = 6
 _MOST_CRESTS = 9
+_NARROWEST = 1e-9
+_FEWEST_MODES = 4  # in a point of a spectrum; a single mode scatters over decades
 _FILLED = " A filled curve is in region III."
 
 
@@ -137,7 +140,7 @@ def _draw_spectra(results: Results, sweep: Sweep, panel: Axes, points: Sequence[
     drawn = []
     for colour, point in zip(COLOURS, points, strict=False):
         spectrum = longest_task(results, sweep, point["point_id"]).statistics.get("spectrum")
-        if spectrum is not None and (spectrum := spectrum[spectrum["power"] > 0]).size:
+        if spectrum is not None and (spectrum := _smoothed(spectrum)).size:
             panel.plot(spectrum["frequency"], spectrum["power"], color=colour, linewidth=0.7)
             drawn.append(spectrum)
     if not drawn:
@@ -148,14 +151,40 @@ def _draw_spectra(results: Results, sweep: Sweep, panel: Axes, points: Sequence[
         logarithmic(panel, which, max(span.min(), 1e-12 * span.max()), span.max())
 
 
+def _smoothed(spectrum: np.ndarray) -> np.ndarray:
+    modes = spectrum["modes"]
+    firsts = np.unique((modes.cumsum() - modes) // _FEWEST_MODES, return_index=True)[1]
+    merged = spectrum[firsts]
+    for field in ("frequency", "power"):
+        merged[field] = np.add.reduceat(spectrum[field] * modes, firsts) / np.add.reduceat(modes, firsts)
+    return merged[merged["power"] > 0]
+
+
+def _psi_density(results: Results, tasks: Sequence[Row]) -> Density:
+    """From the series, because a narrow crest spans too few of the stored histogram's bins."""
+
+    def measured() -> Iterator[np.ndarray]:
+        for task in tasks:
+            first = round(task["transient"] / task["sample_every"]) + 1
+            if (psi := results.task(task["task_id"]).group["series/psi"][first:]).size:
+                yield psi
+
+    sizes, lows, highs = np.array([(psi.size, psi.min(), psi.max()) for psi in measured()]).T
+    bins = int(np.clip(2 * sizes.sum() ** (1 / 3), 10, 80))
+    edges = np.linspace(lows.min(), max(highs.max(), lows.min() + _NARROWEST), bins + 1)
+    counts = sum(np.histogram(psi, edges)[0] for psi in measured())
+    return Density(edges, counts / sizes.sum() / np.diff(edges))
+
+
 def _crests(results: Results, sweep: Sweep, points: Sequence[Row]) -> Iterator[Plot]:
-    fitted = [point for point in points if math.isfinite(point["crest_mean"])]
+    varied = [point for point in points if math.isfinite(point["skewness"])]
     # Bursts are a tail below the crest of the ordered state, so that is where the figure has most to say.
-    ordered = [point for point in fitted if point["crest_mean"] > 4 * point["crest_width"]]
-    chosen = typical(sweep, ordered if len(ordered) >= _MOST_CRESTS else fitted, _MOST_CRESTS)
+    ordered = [point for point in varied if point["crest_mean"] > 4 * point["crest_width"]]
+    most = min(most_examples(sweep), _MOST_CRESTS)
+    chosen = typical(sweep, ordered if len(ordered) >= most else varied, most)
     if not chosen:
         return
-    dots = {"color": COLOURS[0], "linestyle": "", "marker": "o", "markersize": 2}
+    dots: Look = {"color": COLOURS[0], "linestyle": "", "marker": "o", "markersize": 2}
     footer = [swatch("measured", **dots), swatch("Gaussian of the crest", color="black", linestyle=":")]
     titles = [
         f"{title}, skewness {number(point['skewness'], 2)}"
@@ -166,20 +195,17 @@ def _crests(results: Results, sweep: Sweep, points: Sequence[Row]) -> Iterator[P
     )
     for panel, point in zip(sheet.panels, chosen, strict=True):
         label(panel, "Ψ", "P(Ψ)")
-        curve = density(results, sweep.tasks[point["point_id"]], "psi")
-        if curve is None:
-            note(panel, "no data")
-            continue
+        curve = _psi_density(results, sweep.tasks[point["point_id"]])
         seen, mean, width = curve.values > 0, point["crest_mean"], point["crest_width"]
         panel.plot(curve.centres[seen], curve.values[seen], **dots)
         psi = np.linspace(max(mean - 5 * width, 0), mean + 5 * width, 200)
         height = point["crest_weight"] / (width * math.sqrt(2 * math.pi))
         panel.plot(psi, height * np.exp(-0.5 * ((psi - mean) / width) ** 2), "k:")
-        logarithmic(panel, "y", curve.values[seen].min(), max(curve.values.max(), height))
+        logarithmic(panel, "y", curve.values[seen].min(), np.fmax(curve.values.max(), height))
         panel.locator_params(axis="x", nbins=4)
     caption = (
-        "P(Ψ) on a logarithmic scale, with a Gaussian fitted to its highest peak. Turbulence bursts show as "
-        "a tail on the left, above the Gaussian."
+        "P(Ψ) on a logarithmic scale, with a Gaussian fitted to its highest peak where that is possible. "
+        "Turbulence bursts show as a tail on the left, above the Gaussian."
     )
     yield Plot(
         "psi-tails",

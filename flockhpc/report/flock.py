@@ -8,13 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.quiver import Quiver
 
-from flockhpc.report.sheet import COLOURS, label
+from flockhpc.report.sheet import COLOURS, Look, label
 from flockhpc.storage.results import TaskResult
 
 MOST_ARROWS = 2000
 TRACK_TIME = 60.0
-TRACK = {"color": COLOURS[1], "linewidth": 1.0}
-CENTRE = {"color": COLOURS[1], "marker": "+", "markersize": 7, "markeredgewidth": 1.1, "linestyle": ""}
+TRACK: Look = {"color": COLOURS[1], "linewidth": 1.0}
+CENTRE: Look = {"color": COLOURS[1], "marker": "+", "markersize": 7, "markeredgewidth": 1.1, "linestyle": ""}
 _SMALLEST_VIEW = 0.01  # a noiseless flock shrinks to a point
 
 

@@ -1,13 +1,12 @@
 """Drawing one curve of estimates against a parameter."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from flockhpc.report.labels import Row
-from flockhpc.report.sheet import logarithmic
+from flockhpc.report.sheet import Look, logarithmic
 
 _LOG_RATIO = 8  # of a parameter's largest value to its smallest, from which its axis is logarithmic
 _STARTS = (("-", "o"), ("--", "s"), (":", "D"), ("-.", "v"))
@@ -20,7 +19,7 @@ def values(rows: Sequence[Row], name: str) -> np.ndarray:
     return np.array([row.get(name, np.nan) for row in rows], float)
 
 
-def start_look(place: int) -> dict[str, Any]:
+def start_look(place: int) -> Look:
     return dict(zip(("linestyle", "marker"), _STARTS[place], strict=True))
 
 

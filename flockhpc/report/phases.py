@@ -14,6 +14,7 @@ from flockhpc.report.sheet import (
     COLOURS,
     GREY,
     REGION_COLOURS,
+    Look,
     Plot,
     Sheet,
     add_key,
@@ -49,7 +50,13 @@ def _phase_diagram(sweep: Sweep) -> Iterator[Plot]:
     planes = [plane for plane in grouped(points, held) if distinct(plane, y) > 1] or grouped(points, held)
     shown = spread(planes, _MOST_PANELS)
     present = {region for plane in shown for _, region in _regions(plane, y)}
-    dot = {"linestyle": "", "marker": "s", "markersize": 4.5, "markeredgecolor": GREY, "markeredgewidth": 0.3}
+    dot: Look = {
+        "linestyle": "",
+        "marker": "s",
+        "markersize": 4.5,
+        "markeredgecolor": GREY,
+        "markeredgewidth": 0.3,
+    }
     footer = [swatch(name, color=fill, **dot) for name, fill in REGION_COLOURS.items() if name in present]
     sheet = Sheet([describe(plane[0], held) for plane in shown], 2, height=2.0, footer=footer)
     for panel, plane in zip(sheet.panels, shown, strict=True):
@@ -173,7 +180,7 @@ def _crossover(sweep: Sweep, settings: Settings) -> Iterator[Plot]:
     if not planes:
         return
     shown = spread(planes, _MOST_PANELS)
-    dot = {"linestyle": "", "marker": "o", "markersize": 5, "markeredgecolor": "black"}
+    dot: Look = {"linestyle": "", "marker": "o", "markersize": 5, "markeredgecolor": "black"}
     footer = [swatch(verdict, color=fill, **dot) for verdict, fill in _VERDICT_FILLS.items()]
     footer.append(swatch("crossover", color=GREY, marker="_"))
     sheet = Sheet([describe(plane[0], held) for plane in shown], 2, height=2.0, footer=footer)

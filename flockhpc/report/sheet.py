@@ -9,12 +9,15 @@ from collections.abc import Sequence
 from string import ascii_lowercase
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib import style, ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+
+Look = dict[str, Any]  # keywords for matplotlib
 
 # Okabe and Ito's colours, which most colour-blind readers tell apart, with purple for their yellow.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5d3a9b", "#7a5230")
@@ -128,7 +131,7 @@ class Sheet:
             titles = [f"({_letter(place)}) {title}" for place, title in enumerate(titles)]
         titles = [wrapped(title, room) for title in titles]
         top = _GAP + header + _TITLE_LINE * max(len(title.splitlines()) for title in titles)
-        across = max(int((width - 0.2) / (key_width([str(entry.get_label()) for entry in footer]) + 0.15)), 1)
+        across = _key_columns([str(entry.get_label()) for entry in footer], width)
         below = 0.16 * math.ceil(len(footer) / across) + 0.08 if footer else 0.0
         pitch = top + self._height + _BOTTOM
         total = rows * pitch + below
@@ -144,10 +147,18 @@ class Sheet:
             panel.set_title(typeset(title), loc="left", y=1.0, pad=4 + 72 * header)
             panel.xaxis.set_label_coords(0.5, -0.21 / self._height)
             panel.yaxis.set_label_coords(-0.41 / self._width, 0.5)
-            panel.locator_params(nbins=5, steps=[1, 2, 5, 10])
+            panel.locator_params(nbins=6, steps=[1, 2, 5, 10])
             self.panels.append(panel)
         if footer:
             self.figure.legend(handles=footer, loc="lower center", ncols=across, columnspacing=1.2)
+
+
+def _key_columns(labels: Sequence[str], width: float) -> int:
+    """The most columns in which a key fits. Entries fill them from top to bottom."""
+    for count in range(len(labels), 1, -1):
+        if sum(key_width(column.tolist()) + 0.05 for column in np.array_split(labels, count)) < width:
+            return math.ceil(len(labels) / math.ceil(len(labels) / count))
+    return 1
 
 
 def _letter(place: int) -> str:

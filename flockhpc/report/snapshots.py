@@ -6,7 +6,7 @@ import numpy as np
 
 from flockhpc.analysis.columns import STATES
 from flockhpc.report import flock
-from flockhpc.report.choice import typical
+from flockhpc.report.choice import most_examples, typical
 from flockhpc.report.flock import Frame
 from flockhpc.report.labels import number, shown_of
 from flockhpc.report.sheet import Plot, Sheet, swatch
@@ -15,13 +15,13 @@ from flockhpc.report.sweeps import Sweep
 from flockhpc.report.traces import longest_task, state_spans
 from flockhpc.storage.results import Results, TaskResult
 
-_MOST_FINAL = 12
+_MOST_SEARCHED = 12
 _MOST_EVENTFUL = 3
 
 
 def snapshot_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
     started = [point for point in sweep.points if point["point_id"] in sweep.tasks]
-    points = typical(sweep, started, _MOST_FINAL)
+    points = typical(sweep, started, most_examples(sweep))
     if not points:
         return
     tasks = [longest_task(results, sweep, point["point_id"]) for point in points]
@@ -35,9 +35,9 @@ def snapshot_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
 
 
 def _events(results: Results, sweep: Sweep) -> Iterator[Plot]:
-    points, _ = eventful(sweep, "bursts", _MOST_FINAL, fewest=1)
+    points, _ = eventful(sweep, "bursts", _MOST_SEARCHED, fewest=1)
     points.sort(key=lambda point: -point["bursts"])
-    rows = []
+    rows: list[list[tuple[str, TaskResult, Frame]]] = []
     for point, title in zip(points, sweep.titles(points), strict=True):
         task = longest_task(results, sweep, point["point_id"])
         if len(rows) < _MOST_EVENTFUL and (moments := telling_snapshots(task)):
@@ -98,6 +98,8 @@ def _pictures(
     caption = "Arrows are velocities, scaled in each panel by its mean speed."
     if follow:
         caption += f" The track covers the last {flock.TRACK_TIME:g} time units."
+    elif "box" not in tasks[0].parameters:
+        caption += " The elements of a network have no place, and are laid out on a grid."
     if any(len(frame.position) > flock.MOST_ARROWS for frame in frames):
         caption += f" At most {flock.MOST_ARROWS:,} particles are drawn."
     return sheet, caption

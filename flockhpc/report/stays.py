@@ -11,14 +11,14 @@ from flockhpc.analysis.columns import STATES
 from flockhpc.analysis.fits import fitted_survival
 from flockhpc.report.choice import busiest
 from flockhpc.report.labels import KINDS, LAWS, Row, shown_of
-from flockhpc.report.sheet import COLOURS, GREY, Plot, Sheet, label, logarithmic, note, swatch
+from flockhpc.report.sheet import COLOURS, GREY, Look, Plot, Sheet, label, logarithmic, note, swatch
 from flockhpc.report.sweeps import Sweep, grouped
 from flockhpc.storage.results import Arrays, Results
 
 _MOST_POINTS = 6
 _FEWEST_EVENTS = 6
 _BAND = "#d9d9d9"
-_DOTS = {"color": "black", "linestyle": "", "marker": "o", "markersize": 2.4, "zorder": 3}
+_DOTS: Look = {"color": "black", "linestyle": "", "marker": "o", "markersize": 2.4, "zorder": 3}
 _LAW_COLOURS = dict(zip(LAWS, COLOURS, strict=False))
 _FITS = (
     " The thick line is the best law, a thin one is not rejected by the test of fit, and a dotted one is. "
@@ -100,7 +100,7 @@ def _fitted(
     return sheet
 
 
-def _law_look(fit: np.void) -> dict:
+def _law_look(fit: np.void) -> Look:
     return {
         "color": _LAW_COLOURS.get(fit["law"].decode(), GREY),
         "linewidth": 1.8 if fit["best"] else 0.8,
@@ -142,7 +142,7 @@ def _sensitivity(results: Results, sweep: Sweep) -> Iterator[Plot]:
     points = [point for point in points if "sensitivity" in results.pooled(point["point_id"])]
     if not points:
         return
-    looks = {
+    looks: dict[str, Look] = {
         state: {"color": COLOURS[k], "marker": "os"[k], "linestyle": ""} for k, state in enumerate(STATES)
     }
     footer = [swatch(KINDS[state], **look) for state, look in looks.items()]

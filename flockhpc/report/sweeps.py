@@ -51,7 +51,8 @@ class Sweep:
     @property
     def coordinates(self) -> list[str]:
         """What tells the points apart."""
-        return [*self.swept, "start"] if distinct(self.points, "start") > 1 else list(self.swept) or ["eta"]
+        usual = [name for name in ("n", "connectivity", "density", "inputs", "eta") if name in self.fixed]
+        return [*(self.swept or usual), *["start"] * (distinct(self.points, "start") > 1)]
 
     def others(self, *names: str | None) -> list[str]:
         return [name for name in self.swept if name not in names]

@@ -10,19 +10,19 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from flockhpc.analysis.columns import STATES
-from flockhpc.report.choice import typical
+from flockhpc.report.choice import most_examples, typical
 from flockhpc.report.labels import number, shown_of
-from flockhpc.report.sheet import COLOURS, GREY, STATE_COLOURS, Plot, Sheet, label, swatch
+from flockhpc.report.sheet import COLOURS, GREY, STATE_COLOURS, Look, Plot, Sheet, label, swatch
 from flockhpc.report.sweeps import Sweep
 from flockhpc.storage.results import Results, TaskResult
 
-_MOST_PANELS = 12
 _COLUMNS = 1200  # of a curve: about one a pixel
+_SETTLING = 10.0
 _BLOCK = 1 << 20  # samples in memory at once
 _MOST_EVENTS = {"transitions": 24, "bursts": 80}  # more would merge into a smear
-_THRESHOLD = {"color": GREY, "linestyle": "--", "linewidth": 0.5}
-_BURST = {"color": COLOURS[1], "linestyle": "", "marker": "v", "markersize": 2.5}
-_TRANSIENT = {"facecolor": "none", "edgecolor": "#aaaaaa", "hatch": "////", "linewidth": 0}
+_THRESHOLD: Look = {"color": GREY, "linestyle": "--", "linewidth": 0.5}
+_BURST: Look = {"color": COLOURS[1], "linestyle": "", "marker": "v", "markersize": 2.5}
+_TRANSIENT: Look = {"facecolor": "none", "edgecolor": "#aaaaaa", "hatch": "////", "linewidth": 0}
 
 
 def longest_task(results: Results, sweep: Sweep, point_id: str) -> TaskResult:
@@ -31,13 +31,13 @@ def longest_task(results: Results, sweep: Sweep, point_id: str) -> TaskResult:
 
 def trace_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
     started = [p for p in sweep.points if any(task["time"] for task in sweep.tasks.get(p["point_id"], ()))]
-    points = typical(sweep, started, _MOST_PANELS)
+    points = typical(sweep, started, most_examples(sweep))
     if not points:
         return
     tasks = [longest_task(results, sweep, point["point_id"]) for point in points]
     ends = [_readable_end(task) for task in tasks]
     titles = [
-        f"{title}, task {task.task_id[:8]}" + (f", the start of {number(total)}" if end < total else "")
+        f"{title}, task {task.task_id[:8]}" + (f", cut from t = {number(total)}" if end < total else "")
         for title, task, end in zip(sweep.titles(points), tasks, ends, strict=True)
         for total in [task.summary["time"]]
     ]
@@ -47,10 +47,11 @@ def trace_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
     )
     for panel, task, end in zip(sheet.panels, tasks, ends, strict=True):
         draw_trace(panel, task, 0.0, end)
-    caption = (
-        "Ψ(t) of one replica at each point. A run with many events is cut short, so that they stay apart. "
-        "A panel without shading has no two states that can be told apart."
-    )
+    caption = "Ψ(t) of one replica at each point."
+    if any(end < task.summary["time"] for task, end in zip(tasks, ends, strict=True)):
+        caption += " A run with many events is cut short, so that they stay apart."
+    if len({_has_states(task) for task in tasks}) > 1:
+        caption += " A panel without shading has no two states that can be told apart."
     yield Plot(
         "time-series", "Time series", caption + shown_of(len(points), len(started), "points"), sheet.figure
     )
@@ -72,7 +73,10 @@ def draw_trace(panel: Axes, task: TaskResult, begin: float, end: float) -> None:
     summary, every = task.summary, task.summary["sample_every"]
     index, psi = envelope(task.group["series/psi"], math.floor(begin / every), math.ceil(end / every) + 1)
     panel.plot(index * every, psi, color="#222222", linewidth=0.4 if len(psi) > 400 else 0.9)
-    panel.set(xlim=(begin, max(end, begin + 1e-9 * every)), ylim=(0, 1.15 * max(psi.max(), 1e-3)))
+    # The fall from a start at Psi = 1 would leave half the panel empty.
+    settled = psi[index * every >= min(_SETTLING, end / 20)]
+    top = max((settled if settled.size else psi).max(), 1e-3)
+    panel.set(xlim=(begin, end if end > begin else begin + every), ylim=(0, 1.15 * top))
     panel.locator_params(axis="y", nbins=4)
     panel.locator_params(axis="x", nbins=4)
     label(panel, "time", "Ψ")
