@@ -30,17 +30,23 @@ class Bursts(NamedTuple):
 
 
 def find_bursts(
-    series: ArrayLike, lower: float, upper: float, *, sample_every: float = 1.0, settings: Settings = DEFAULTS
+    series: ArrayLike,
+    lower: float,
+    upper: float,
+    *,
+    smoothing: float = 0.0,
+    sample_every: float = 1.0,
+    settings: Settings = DEFAULTS,
 ) -> Bursts:
-    """The bursts in the high state of a series of shape (samples,), given `find_transitions`' thresholds."""
+    """The bursts in the high state of a series of shape (samples,), as `find_transitions` sees that state."""
     values = as_series(series, sample_every)
-    path = find_transitions(values, lower, upper, sample_every=sample_every)
+    path = find_transitions(values, lower, upper, smoothing=smoothing, sample_every=sample_every)
     levels = burst_levels(pooled_crest([values[path.is_high()]]), lower, upper, settings)
     return trace_bursts(values, path, levels, first=0)
 
 
 def burst_levels(crest: Crest, lower: float, upper: float, settings: Settings) -> BurstLevels:
-    """Kept above the states' thresholds, so that laminar time is TranS time. NaN if there is no crest."""
+    """Kept at or above the states' thresholds, which a wide crest would pass. NaN if there is no crest."""
     if math.isnan(crest.mean):
         return BurstLevels(math.nan, math.nan, math.nan)
     reach = settings.burst_sigmas * crest.width
@@ -49,7 +55,10 @@ def burst_levels(crest: Crest, lower: float, upper: float, settings: Settings) -
 
 def trace_bursts(values: Floats, states: Path, levels: BurstLevels, first: int) -> Bursts:
     """The bursts that begin at sample `first` or later."""
-    calm = trace(values, levels.onset, levels.recovery, states.sample_every)
+    # Outside TranS nothing is laminar, however high a spike goes.
+    calm = trace(
+        np.where(states.is_high(), values, -np.inf), levels.onset, levels.recovery, states.sample_every
+    )
     entries = np.flatnonzero(~calm.high & (calm.index >= max(first, 1)))
     entries = entries[entries > 0]
     begins = calm.index[entries]

@@ -70,10 +70,12 @@ _SHARED = _merged(
     _value("crest_weight", "the area under that Gaussian"),
     _value("tail_excess", "the share of time over 3 widths below the crest, less the Gaussian's own"),
     _value("bimodality", "Sarle's coefficient, (skewness^2 + 1) / (kurtosis + 3): 1/3 for a Gaussian"),
-    _value("valley", "P(Psi) in its valley between the thresholds, over its lesser peak; 1 for one peak"),
+    _value("valley", "the density of smoothed Psi in its valley, over its lesser peak; 1 for one peak"),
+    _value("valley_unsmoothed", "the same for Psi itself"),
     _text("state_note", "why no transitions are counted; empty if the states can be told apart"),
     _value("psi_lower", "the threshold below which a run enters OscS", "v0"),
     _value("psi_upper", "the threshold above which a run enters TranS", "v0"),
+    _value("smoothing_time", "the time over which Psi is averaged before it meets the thresholds", "t0"),
     _count("transitions", "transitions either way in the measured time; 0 if state_note is not empty"),
     _count("crossings", "passages between the thresholds in the measured time, noise included"),
     _estimate("share_translational", "the share of the measured time in TranS; the rest is in OscS"),
@@ -100,7 +102,7 @@ POINT_COLUMNS = _merged(
 
 CRITICAL_COLUMNS = _merged(
     _text("name", "eta_ot, eta_tb, eta_bo, eta_to, eta_c or eta_reversal"),
-    _value("eta", "the middle of the bracket", "rad"),
+    _value("eta", "midway between the points that are estimated to lie on its two sides", "rad"),
     _value("eta_low", "the greatest eta that is decided to be below the critical point", "rad"),
     _value("eta_high", "the least eta that is decided to be above the critical point", "rad"),
     _value("observation_time", "the length from t = 0 of the shortest run at the bracket's ends", "t0"),
@@ -123,6 +125,10 @@ _TABLES = {
     "sensitivity": (
         "crossings, share of time and mean stays for other thresholds, as fractions of sin(eta)/eta",
         "dwell_*: t0",
+    ),
+    "smoothing": (
+        "crossings, share of time and mean stays for other smoothing times",
+        "smoothing, dwell_*: t0",
     ),
     "spectrum": (
         "the one-sided power spectral density of Psi, averaged over the modes of logarithmic bins",

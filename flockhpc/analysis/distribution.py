@@ -12,6 +12,7 @@ from flockhpc.analysis.arrays import Floats, Replicas, as_series, block_edges
 _JACKKNIFE_BLOCKS = 20
 _BINS = 4096
 _FEWEST_FOR_CREST = 100
+_FEWEST_BINS = 5
 _ROUNDING = 1e-9
 _TAIL_SIGMAS = 3
 
@@ -115,12 +116,17 @@ def _fit_in_bins(counts: Floats) -> tuple[float, float, float] | None:
     smooth = total[window:] - total[:-window]
     peak = int(smooth.argmax())
     outside = np.flatnonzero(smooth < smooth[peak] / math.e)
-    left = outside[outside < peak].max(initial=-1) + 1 + window // 2
-    right = outside[outside > peak].min(initial=smooth.size) + window // 2
+    down = peak - outside[outside < peak].max(initial=-1) - 1
+    up = outside[outside > peak].min(initial=smooth.size) - peak
+    # A shoulder or a second peak on one side is no part of the crest.
+    reach = min(down, up) * 3 // 2
+    left, right = peak + window // 2 - min(down, reach), peak + window // 2 + min(up, reach)
+    if right - left < _FEWEST_BINS:
+        return None
 
     edges = left + block_edges(int(right - left), 12)
     density = np.diff(total[edges]) / np.diff(edges)
-    if np.count_nonzero(density) < 5:
+    if np.count_nonzero(density) < _FEWEST_BINS:
         return None
     half = (right - left) / 2
     position = ((edges[1:] + edges[:-1]) / 2 - left) / half - 1

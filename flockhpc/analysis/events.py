@@ -14,11 +14,12 @@ from flockhpc.analysis.dwells import Dwells, MeanDwell, mean_dwell, pool_dwells
 from flockhpc.analysis.findings import Scalar
 from flockhpc.analysis.runs import EachReplica, Runs
 from flockhpc.analysis.settings import Settings
-from flockhpc.analysis.states import NOISY, Levels, States
-from flockhpc.analysis.transitions import Path, trace
+from flockhpc.analysis.states import NOISY, Levels, States, paths_of, pooled_valley
+from flockhpc.analysis.transitions import Path
 
 # Shifts of the lower and upper thresholds, in units of the gap between them.
 _SHIFTS = ((0, 0), (-0.1, 0), (0.1, 0), (0, -0.1), (0, 0.1), (-0.1, 0.1), (0.2, -0.2))
+_SMOOTHINGS = (0, 0.5, 1, 2, 4)  # in units of the smoothing time
 
 
 class Events(NamedTuple):
@@ -39,9 +40,8 @@ def find_events(runs: Runs, states: States, settings: Settings) -> Events:
     if math.isnan(thresholds.onset):
         return Events(stays, [])
     bursts = [
-        trace_bursts(run.psi, path, thresholds, max(run.first, int(path.index[path.high][0])))
+        trace_bursts(run.psi, path, thresholds, run.first)
         for run, path in zip(runs, states.paths, strict=True)
-        if path.high.any()
     ]
     return Events(stays | {"laminar": pool_dwells([each.laminar for each in bursts])}, bursts)
 
@@ -55,15 +55,18 @@ def _stays(paths: Sequence[Path], firsts: Sequence[int]) -> dict[str, Dwells]:
     }
 
 
-def state_columns(states: States, events: Events, settings: Settings) -> dict[str, Scalar]:
+def state_columns(runs: Runs, states: States, events: Events, settings: Settings) -> dict[str, Scalar]:
     columns: dict[str, Scalar] = {
         "state_note": states.note,
         "valley": states.valley,
         "psi_lower": states.levels.lower,
         "psi_upper": states.levels.upper,
+        "smoothing_time": states.levels.smoothing,
         "transitions": states.transitions,
         "crossings": states.crossings,
     }
+    if states.note != NOISY:
+        columns["valley_unsmoothed"] = pooled_valley(runs, states.levels.lower, states.levels.upper, 0)
     for state, whole in _stays(states.paths, [0] * len(states.paths)).items():
         columns[f"total_time_{state}"] = float(whole.duration.sum())
         columns[f"total_exits_{state}"] = int(whole.end_seen.sum())
@@ -131,10 +134,22 @@ def _standard_error(values: np.ndarray) -> float:
     return float(values.std(ddof=1)) / math.sqrt(values.size) if values.size > 1 else math.nan
 
 
-def sensitivity(runs: Runs, levels: Levels, settings: Settings) -> np.ndarray:
-    """The raw counts again with each threshold moved. The first row has the thresholds in use."""
+def sensitivity(runs: Runs, levels: Levels, settings: Settings) -> dict[str, np.ndarray]:
+    """The counts again, unchecked, with the thresholds moved and with other smoothing times."""
     pairs = np.array([levels.lower, levels.upper]) + (levels.upper - levels.lower) * np.array(_SHIFTS)
-    by_run = [[trace(run.psi, lower, upper, run.sample_every) for lower, upper in pairs] for run in runs]
+    times = np.unique(levels.peak_smoothing * np.array(_SMOOTHINGS))
+    moved, smoothed = [], []
+    for run in runs:
+        moved.append(paths_of(run, levels.smoothing, pairs))
+        smoothed.append([paths_of(run, time, pairs[:1])[0] for time in times])
+    lower, upper = (pairs / levels.laminar).T
+    tables = {"sensitivity": structured(lower=lower, upper=upper, **_recount(moved, runs, settings))}
+    if times.size > 1:
+        tables["smoothing"] = structured(smoothing=times, **_recount(smoothed, runs, settings))
+    return tables
+
+
+def _recount(by_run: list[list[Path]], runs: Runs, settings: Settings) -> dict[str, list[float]]:
     rows = []
     for paths in zip(*by_run, strict=True):
         high, low = (mean_dwell(stays, settings=settings) for stays in _stays(paths, runs.firsts).values())
@@ -148,8 +163,7 @@ def sensitivity(runs: Runs, levels: Levels, settings: Settings) -> np.ndarray:
                 "dwell_oscillatory_err": low.error,
             }
         )
-    lower, upper = (pairs / levels.laminar).T
-    return structured(lower=lower, upper=upper, **{name: [row[name] for row in rows] for name in rows[0]})
+    return {name: [row[name] for row in rows] for name in rows[0]}
 
 
 def by_kind(tables: Mapping[str, np.ndarray]) -> np.ndarray:

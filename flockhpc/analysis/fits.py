@@ -67,7 +67,8 @@ def fit_laws(dwells: Dwells, *, settings: Settings = DEFAULTS) -> np.ndarray:
         return np.empty(0, _FIT)
     unit = float((duration - shortest).sum()) / exits
     times, which = np.unique(duration / unit, return_inverse=True)
-    sample = _Sample(times, np.bincount(which, ended), np.bincount(which, ~ended), shortest / unit, unit)
+    ending, cut = (np.bincount(which, flags).astype(np.float64) for flags in (ended, ~ended))
+    sample = _Sample(times, ending, cut, shortest / unit, unit)
 
     common = {
         "exits": exits,

@@ -19,7 +19,7 @@ from flockhpc.analysis.settings import DEFAULTS, Settings
 _BLOCKS = 512
 _FEWEST_SAMPLES = 16
 _FEWEST_REPLICAS = 8  # for an error bar from their scatter alone
-_ROUNDING = 1e-9  # a series that varies by less than this share of its size is constant
+_CONSTANT = 1e-6  # a series that varies by less than this share of its mean has its spread for an error
 
 TOO_SHORT = "too short for an error bar"
 REPLICAS_DISAGREE = "replicas differ by more than their error bars"
@@ -46,7 +46,7 @@ def mean_with_error(
         return Estimate(mean, math.nan, math.nan, TOO_SHORT)
     deviations = values - mean
     variance = float(np.einsum("i,i", deviations, deviations)) / values.size
-    if math.sqrt(variance) <= _ROUNDING * abs(mean):
+    if math.sqrt(variance) <= _CONSTANT * abs(mean):
         return Estimate(mean, math.sqrt(variance), math.nan, "")
 
     edges = block_edges(values.size, _BLOCKS)
@@ -97,7 +97,7 @@ def pooled_mean(estimates: Sequence[Estimate], samples: Sequence[int], settings:
 
 def _consistent(means: Floats, errors: Floats, significance: float) -> bool:
     """A chi-squared test, with Wilson and Hilferty's quantile, which needs no SciPy."""
-    scale = np.maximum(errors, _ROUNDING * max(float(np.abs(means).max()), _ROUNDING))
+    scale = np.maximum(errors, _CONSTANT * max(float(np.abs(means).max()), _CONSTANT))
     centre = np.average(means, weights=(scale.min() / scale) ** 2)
     freedom = means.size - 1
     spread = 2 / (9 * freedom)

@@ -29,7 +29,7 @@ __all__ = [
 
 
 def analyse_task(recording: Recording, settings: Settings) -> Findings:
-    """One task's row, and its tables: spectrum, transitions, bursts, survival and sensitivity."""
+    """One task's row, and its tables: spectrum, transitions, bursts, survival, sensitivity, smoothing."""
     runs = Runs([recording])
     (scalars, tables), states, events = _analyse(runs, settings)
     tables |= described(spectrum=power_spectrum(runs[0].measured, sample_every=recording.sample_every))
@@ -46,7 +46,7 @@ def analyse_task(recording: Recording, settings: Settings) -> Findings:
 def pool_replicas(
     recordings: Sequence[Recording], findings: Sequence[Findings], settings: Settings
 ) -> Findings:
-    """One point's row, and its tables: survival, sensitivity and fits.
+    """One point's row, and its tables: survival, sensitivity, smoothing and fits.
 
     Replicas are judged together, so a point may show two states where each of its tasks alone does not.
     """
@@ -66,7 +66,7 @@ def pool_replicas(
     return Findings(scalars, tables | described(fits=by_kind(fits)))
 
 
-_POOLED_TABLES = ("survival", "sensitivity")
+_POOLED_TABLES = ("survival", "sensitivity", "smoothing")
 
 
 def statistics_suffice(
@@ -95,11 +95,11 @@ def _analyse(runs: Runs, settings: Settings) -> tuple[Findings, States | None, E
     scalars = average_columns(runs, states, settings) | _durations(runs)
     if states is None:
         return Findings(scalars | {"state_note": NO_SECOND_STATE}, {}), None, events
-    scalars |= state_columns(states, events, settings) | burst_columns(runs, states, events, settings)
+    scalars |= state_columns(runs, states, events, settings) | burst_columns(runs, states, events, settings)
     curves = {kind: survival_curve(stays, settings=settings) for kind, stays in events.stays.items()}
     tables = described(survival=by_kind(curves))
     if states.crossings > len(runs):  # more than the one-way escapes
-        tables |= described(sensitivity=sensitivity(runs, states.levels, settings))
+        tables |= described(**sensitivity(runs, states.levels, settings))
     return Findings(scalars, tables), states, events
 
 

@@ -14,13 +14,14 @@ from flockhpc.analysis.settings import Settings
 Row = Mapping[str, Scalar]
 
 REGION_CRITERION = (
-    "The runs from both starts are pooled, from t = 0, and each state's exit rate is its exits over the time "
+    "The runs from both starts are pooled from t = 0, and each state's exit rate is its exits over the time "
     "spent in it. Region I: the half-lives of both states exceed the observation time. Elsewhere the two "
-    "rates give the long-run share of time in each state. Region II: that of OscS is below region_share. "
+    "rates give each state's long-run share of the time. Region II: that of OscS is below region_share. "
     "Region IV: that of TranS is. Region III: neither is, or both states outlast the observation at a noise "
-    "above region II. Where the states cannot be told apart, a run stays for good in the one nearer to its "
-    "median Psi. A point is undecided if a state was never visited, or if the share is within one standard "
-    "error of a border. A critical point is bracketed by the decided points on its two sides."
+    "above region II. Where the states cannot be told apart, a run stays for good on the side of its median "
+    "Psi. A point is undecided if a state was not observed, or if the share is within one standard error of "
+    "a border. A critical point lies midway between the points on its two sides, and its bracket reaches to "
+    "the nearest ones that are in no doubt."
 )
 UNDECIDED = "undecided"
 _REGIONS = ("I", "II", "III", "IV")
@@ -35,9 +36,16 @@ _RING = "ring"  # the parameter that only an oscillatory start depends on
 
 
 class _Verdict(NamedTuple):
+    """`label` is the best estimate, and `possible` all that lie within a standard error of it."""
+
     eta: float
     label: str
+    possible: frozenset[str]
     observation_time: float
+
+    @property
+    def region(self) -> str:
+        return self.label if len(self.possible) == 1 else UNDECIDED
 
 
 def classify_regions(points: Sequence[Row], settings: Settings) -> tuple[list[str], list[dict[str, Scalar]]]:
@@ -52,7 +60,7 @@ def classify_regions(points: Sequence[Row], settings: Settings) -> tuple[list[st
         verdicts = _mark_slow_coexistence([_region(eta, starts, settings) for eta, starts in rows.items()])
         for verdict in verdicts:
             for index in line[verdict.eta]:  # a translational start may serve the lines of several rings
-                regions[index] = verdict.label if regions[index] in ("", verdict.label) else UNDECIDED
+                regions[index] = verdict.region if regions[index] in ("", verdict.region) else UNDECIDED
 
         present = [region for region in _REGIONS if any(verdict.label == region for verdict in verdicts)]
         for below, above in pairwise(present):
@@ -69,7 +77,8 @@ def _lines(points: Sequence[Row]) -> list[tuple[dict[str, Scalar], dict[float, l
     """The fixed parameters of each line, and the indices of its points at each eta."""
     families: dict[tuple, list[int]] = defaultdict(list)
     for index, point in enumerate(points):
-        if "mu" in point and point.get("initial") in STATES:
+        # With global coupling TranS is the only state, though at eta near pi it sinks into the noise.
+        if "mu" in point and point["mu"] != int(point["n"]) - 1 and point.get("initial") in STATES:
             fixed = (
                 (name, value)
                 for name, value in sorted(point.items())
@@ -97,32 +106,44 @@ def _number(row: Row, name: str) -> float:
 def _region(eta: float, starts: Sequence[Row], settings: Settings) -> _Verdict:
     starts = [row for row in starts if _number(row, "measured_time") > 0]
     observed = min((_number(row, "observation_time") for row in starts), default=0.0)
+    labels = _by_rates(starts, observed, settings)
+    # Runs with one peak can fall on opposite sides of the middle, and that is no coexistence.
+    merged = [bool(row.get("state_note")) for row in starts]
+    if (labels[0] == "III" and any(merged)) or (labels[0] == "I" and all(merged)):
+        labels = [UNDECIDED]
+    return _Verdict(eta, labels[0], frozenset(labels), observed)
+
+
+def _by_rates(starts: Sequence[Row], observed: float, settings: Settings) -> list[str]:
+    """The best estimate of the region, then those at a standard error to either side, if there is one."""
     time_t, time_o, down, up = (
         sum(_number(row, f"total_{what}_{state}") for row in starts)
         for what in ("time", "exits")
         for state in STATES
     )
     if not (time_t and time_o):
-        return _Verdict(eta, UNDECIDED, observed)
+        return [UNDECIDED]
     if max(down / time_t, up / time_o) * observed < math.log(2):
-        return _Verdict(eta, "I", observed)
+        return ["I"]
     if not (up and down):
         # A state that was entered just before the end has not shown that it lasts.
         lasts = (time_t if up else time_o) >= observed / 2
-        return _Verdict(eta, ("II" if up else "IV") if lasts else UNDECIDED, observed)
+        return [("II" if up else "IV") if lasts else UNDECIDED]
 
-    log_odds = math.log((up / time_o) / (down / time_t))
+    log_odds, error = math.log((up / time_o) / (down / time_t)), math.sqrt(1 / up + 1 / down)
     border = math.log(1 / settings.region_share - 1)
-    if abs(abs(log_odds) - border) < math.sqrt(1 / up + 1 / down):
-        return _Verdict(eta, UNDECIDED, observed)
-    return _Verdict(eta, "III" if abs(log_odds) < border else "II" if log_odds > 0 else "IV", observed)
+    trials = (log_odds, log_odds - error, log_odds + error)
+    return ["III" if abs(trial) < border else "II" if trial > 0 else "IV" for trial in trials]
 
 
 def _mark_slow_coexistence(verdicts: list[_Verdict]) -> list[_Verdict]:
     """Beyond region II, two states that both persist are region III with transitions too rare to see."""
     middle = median([verdict.eta for verdict in verdicts if verdict.label == "II"] or [math.inf])
     return [
-        each._replace(label="III") if each.label == "I" and each.eta > middle else each for each in verdicts
+        each._replace(label="III", possible=frozenset(["III"]))
+        if each.label == "I" and each.eta > middle
+        else each
+        for each in verdicts
     ]
 
 
@@ -133,9 +154,8 @@ def _reversals(eta: float, starts: Sequence[Row], settings: Settings) -> list[_V
         observed = _number(row, "observation_time")
         each = float(row.get("reversal_rate", math.nan)) * observed
         if row["initial"] == "oscillatory" and math.isfinite(each):
-            verdicts.append(
-                _Verdict(eta, "reversing" if each >= settings.onset_reversals else "steady", observed)
-            )
+            label = "reversing" if each >= settings.onset_reversals else "steady"
+            verdicts.append(_Verdict(eta, label, frozenset([label]), observed))
     return verdicts
 
 
@@ -143,18 +163,20 @@ def _bracket(
     fixed: Row, name: str, verdicts: Sequence[_Verdict], below: Sequence[str], above: Sequence[str]
 ) -> list[dict[str, Scalar]]:
     """The cut that leaves the fewest points on the wrong side. If several do, the bracket holds them all."""
-    decided = [verdict for verdict in verdicts if verdict.label in (*below, *above)]
-    wrong = [sum(verdict.label in below for verdict in decided)]
-    for verdict in decided:
+    judged = [verdict for verdict in verdicts if verdict.label != UNDECIDED]
+    wrong = [sum(verdict.label in below for verdict in judged)]
+    for verdict in judged:
         wrong.append(wrong[-1] + (1 if verdict.label in above else -1))
     fewest = min(wrong)
     cuts = [cut for cut, count in enumerate(wrong) if count == fewest]
-    if cuts[0] == 0 or cuts[-1] == len(decided):
+    before, after = judged[: cuts[0]][::-1], judged[cuts[-1] :]
+    low = next((verdict for verdict in before if verdict.possible <= set(below)), None)
+    high = next((verdict for verdict in after if verdict.possible <= set(above)), None)
+    if low is None or high is None:
         return []
-    low, high = decided[cuts[0] - 1], decided[cuts[-1]]
     row: dict[str, Scalar] = {
         "name": name,
-        "eta": (low.eta + high.eta) / 2,
+        "eta": (before[0].eta + after[0].eta) / 2,
         "eta_low": low.eta,
         "eta_high": high.eta,
         "observation_time": min(low.observation_time, high.observation_time),

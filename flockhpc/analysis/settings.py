@@ -17,8 +17,9 @@ class Settings:
     # States. Thresholds are fractions of sin(eta)/eta.
     lower_threshold: float | None = None
     upper_threshold: float | None = None
-    min_gap: float = 2.0  # between the thresholds, in units of N^(-1/2)
-    max_valley: float = 0.8  # P(Psi) is two-peaked if its valley is below this share of the lesser peak
+    smoothing: float | None = None  # the time over which Psi is averaged; 0 for none
+    min_gap: float = 1.0  # between the thresholds, in units of the noise in Psi
+    max_valley: float = 0.45  # two peaks need a valley below this share of the lesser one; 1 for no check
 
     # Bursts
     burst_sigmas: float = 4.0  # how far below the crest of P(Psi) a burst goes, in widths of the crest
@@ -37,6 +38,8 @@ class Settings:
             value = getattr(self, field.name)
             if value is not None or field.default is not None:
                 object.__setattr__(self, field.name, _checked(field.name, value, whole=field.type is int))
+        if self.max_valley > 1:
+            raise ValueError(f"max_valley must be at most 1, not {self.max_valley:g}")
         lower, upper = self.lower_threshold, self.upper_threshold
         if (lower is None) != (upper is None):
             raise ValueError("lower_threshold and upper_threshold go together: set both, or neither")
@@ -44,12 +47,19 @@ class Settings:
             raise ValueError(f"lower_threshold ({lower:g}) must be below upper_threshold ({upper:g})")
 
 
-_UPPER_LIMITS = {"confidence": 1.0, "significance": 1.0, "max_valley": 1.0, "region_share": 0.5}
-_LEAST = {"min_correlation_times": 0, "min_transitions": 0, "min_gap": 0, "min_fit_events": 5}
+_UPPER_LIMITS = {"confidence": 1.0, "significance": 1.0, "region_share": 0.5}
+_LEAST = {"min_correlation_times": 0, "min_transitions": 0, "smoothing": 0, "min_gap": 0, "min_fit_events": 5}
+
+
+def _is_finite(value: Real) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # an integer beyond the range of a float
+        return False
 
 
 def _checked(name: str, value: object, *, whole: bool) -> int | float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
+    if isinstance(value, bool) or not isinstance(value, Real) or not _is_finite(value):
         raise ValueError(f"{name} must be a finite number, not {value!r}")
     number = float(value)
     if whole and not number.is_integer():

@@ -1,35 +1,40 @@
 """Whether TranS and OscS can be told apart in a point's runs, and each run's path between them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flockhpc.analysis.arrays import Floats, as_series
+from flockhpc.analysis.arrays import as_series
 from flockhpc.analysis.findings import Scalar
-from flockhpc.analysis.runs import Runs
+from flockhpc.analysis.runs import Run, Runs
 from flockhpc.analysis.settings import Settings
-from flockhpc.analysis.transitions import Path, check_thresholds, trace
+from flockhpc.analysis.transitions import Path, check_detector, running_mean, trace, window_of
 
-_LOWER, _UPPER = 0.2, 0.75
+# Near the peak of OscS and the lowest peak of TranS, in smoothed Psi over sin(eta)/eta, across region III.
+_LOWER, _UPPER = 0.25, 0.6
 _BINS_IN_GAP = 24
-_WINDOW = 4  # bins
+_BINS_AVERAGED = 6
 _MARGIN = 4  # gaps on either side in which peaks are sought
+# The square root of a Poisson count has a standard error of 1/2, so this is over two of a difference.
+_LEAST_RISE = 1.5
 
 NO_SECOND_STATE = "the model has no oscillatory state"
 NOISY = "states cannot be told apart: the noise in Psi is as large as the gap between them"
-ONE_PEAK = "states cannot be told apart: P(Psi) has one peak"
+ONE_PEAK = "states cannot be told apart: P(Psi) has no clear second peak"
 
 
 class Levels(NamedTuple):
-    """Values of Psi."""
+    """Values of Psi, and two times over which it is averaged."""
 
     lower: float
     upper: float
     laminar: float  # sin(eta)/eta
     noise: float  # the root-mean-square of the mean of N independent headings' fluctuations
+    smoothing: float  # before it meets the thresholds
+    peak_smoothing: float  # before its peaks are sought
 
 
 class States(NamedTuple):
@@ -45,61 +50,76 @@ class States(NamedTuple):
 
 def levels_for(parameters: Mapping[str, Scalar], settings: Settings) -> Levels | None:
     """None for a model without the two states, unless the settings give thresholds."""
-    if "mu" not in parameters and settings.lower_threshold is None:
+    automatic = settings.lower_threshold is None
+    if automatic and "mu" not in parameters:
         return None
     laminar = max(float(np.sinc(float(parameters["eta"]) / math.pi)), 0.0)
     noise = math.sqrt((1 - laminar**2) / int(parameters["n"]))
     lower, upper = settings.lower_threshold or _LOWER, settings.upper_threshold or _UPPER
-    return Levels(lower * laminar, upper * laminar, laminar, noise)
+    # Noise and bursts last about tc, and a state lasts longer. Thresholds that a user gives are meant for
+    # Psi itself, unless a smoothing comes with them.
+    time = float(parameters.get("tc", 0)) if settings.smoothing is None else settings.smoothing
+    smoothing = time if automatic or settings.smoothing else 0.0
+    return Levels(lower * laminar, upper * laminar, laminar, noise, smoothing, time)
 
 
-def valley_depth(series: ArrayLike, lower: float, upper: float) -> float:
-    """The least density between the thresholds, over that of the lesser peak beside it; 1 for one peak."""
-    check_thresholds(lower, upper)
-    return _valley(_histogram(as_series(series), lower, upper))[0]
+def valley_depth(
+    series: ArrayLike, lower: float, upper: float, *, smoothing: float = 0.0, sample_every: float = 1.0
+) -> float:
+    """The least density between the thresholds over the lesser peak beside it, or 1 if there is no valley."""
+    run = Run(as_series(series, sample_every), 0, sample_every)
+    check_detector(lower, upper, smoothing)
+    return pooled_valley([run], lower, upper, smoothing)
 
 
-def _histogram(values: Floats, lower: float, upper: float) -> Floats:
+def pooled_valley(runs: Iterable[Run], lower: float, upper: float, smoothing: float) -> float:
     bins = (2 * _MARGIN + 1) * _BINS_IN_GAP
-    position = ((values - lower) / (upper - lower) + _MARGIN) * _BINS_IN_GAP + 1
-    counts = np.bincount(np.clip(position, 0, bins + 1).astype(np.intp), minlength=bins + 2)
-    return counts[1:-1].astype(np.float64)
+    counts = np.zeros(bins + 2)
+    for run in runs:
+        window = window_of(smoothing, run.sample_every)
+        values = running_mean(run.psi, window)[run.first :]
+        position = ((values - lower) / (upper - lower) + _MARGIN) * _BINS_IN_GAP + 1
+        # A window's worth of smoothed samples counts as one observation.
+        counts += np.bincount(np.clip(position, 0, bins + 1).astype(np.intp), minlength=bins + 2) / window
 
-
-def _valley(counts: Floats) -> tuple[float, float]:
-    """The depth of the clearest valley, and the samples in a window on its lesser peak."""
-    density = np.convolve(counts, np.ones(_WINDOW), "same")
+    density = np.convolve(counts[1:-1], np.ones(_BINS_AVERAGED), "same")
     peak = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
     between = slice(_MARGIN * _BINS_IN_GAP, (_MARGIN + 1) * _BINS_IN_GAP + 1)
     density, peak = density[between], peak[between]
-    best = int(np.argmax(np.sqrt(peak) - np.sqrt(density)))
-    return (float(density[best] / peak[best]) if peak[best] else 1.0), float(peak[best])
+    rise = np.sqrt(peak) - np.sqrt(density)
+    best = int(rise.argmax())
+    return float(density[best] / peak[best]) if rise[best] > _LEAST_RISE else 1.0
 
 
 def find_states(runs: Runs, levels: Levels, settings: Settings) -> States:
     """One verdict for all of a point's replicas, from their pooled P(Psi)."""
     if levels.upper - levels.lower <= max(settings.min_gap * levels.noise, 1e-9):
-        return States(
-            levels, [_escape_alone(runs, k, levels) for k in range(len(runs))], NOISY, math.nan, 0, 0
-        )
+        return States(levels, [_escape_alone(run, levels) for run in runs], NOISY, math.nan, 0, 0)
 
-    paths, counts = [], np.zeros(1)
-    for run in runs:
-        paths.append(trace(run.psi, levels.lower, levels.upper, run.sample_every))
-        counts = counts + _histogram(run.measured, levels.lower, levels.upper)
+    paths = [paths_of(run, levels.smoothing, [(levels.lower, levels.upper)])[0] for run in runs]
     crossings = sum(path.transitions(first) for path, first in zip(paths, runs.firsts, strict=True))
-    valley, _ = _valley(counts)
-    if valley <= settings.max_valley or all(path.transitions() <= 1 for path in paths):
+    valley = pooled_valley(runs, levels.lower, levels.upper, levels.peak_smoothing)
+    if valley <= settings.max_valley or all(map(_has_no_return, paths, runs.firsts)):
         return States(levels, paths, "", valley, crossings, crossings)
-    return States(
-        levels, [_escape_alone(runs, k, levels) for k in range(len(runs))], ONE_PEAK, valley, crossings, 0
-    )
+    return States(levels, [_escape_alone(run, levels) for run in runs], ONE_PEAK, valley, crossings, 0)
 
 
-def _escape_alone(runs: Runs, replica: int, levels: Levels) -> Path:
+def paths_of(run: Run, smoothing: float, thresholds: Iterable[tuple[float, float]]) -> list[Path]:
+    """The run's path for each pair of thresholds."""
+    window = window_of(smoothing, run.sample_every)
+    smooth = running_mean(run.psi, window)
+    return [trace(smooth, lower, upper, run.sample_every, window) for lower, upper in thresholds]
+
+
+def _has_no_return(path: Path, first: int) -> bool:
+    """Such a run has no second peak to show, and no noise to mistake for transitions."""
+    return path.transitions() <= 1 or path.transitions(first) == 0
+
+
+def _escape_alone(run: Run, levels: Levels) -> Path:
     """The run lives on the side of its median, from the time that it first gets there."""
-    run = runs[replica]
-    index, high = [], []
+    index: list[int] = []
+    high: list[bool] = []
     if run.measured.size:
         divide = max((levels.lower + levels.upper) / 2, 2 * levels.noise)
         home = bool(np.median(run.measured) > divide)

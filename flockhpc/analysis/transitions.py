@@ -21,6 +21,7 @@ class Path:
     passage: Indices  # sampling intervals since the series was last beyond the other threshold
     samples: int
     sample_every: float
+    window: int = 1  # the samples that were averaged
 
     def transitions(self, first: int = 0) -> int:
         """The number of transitions seen at sample `first` or later."""
@@ -44,7 +45,7 @@ class Path:
             start_seen[kept],
             end_seen[kept],
             self.sample_every,
-            shortest * self.sample_every,
+            max(shortest, self.window) * self.sample_every,
         )
 
     def is_high(self) -> Flags:
@@ -52,21 +53,44 @@ class Path:
         return np.repeat(np.append(False, self.high), np.diff(self.index, prepend=0, append=self.samples))
 
 
-def find_transitions(series: ArrayLike, lower: float, upper: float, *, sample_every: float = 1.0) -> Path:
+def find_transitions(
+    series: ArrayLike, lower: float, upper: float, *, smoothing: float = 0.0, sample_every: float = 1.0
+) -> Path:
     """A series of shape (samples,) enters the high state above `upper`, and the low one below `lower`.
 
-    This counts every such crossing. `valley_depth` tells whether there are two states to count.
+    It is first averaged over the time `smoothing`. Every crossing counts: `valley_depth` tells whether
+    there are two states to count.
     """
-    check_thresholds(lower, upper)
-    return trace(as_series(series, sample_every), lower, upper, sample_every)
+    values = as_series(series, sample_every)
+    check_detector(lower, upper, smoothing)
+    window = window_of(smoothing, sample_every)
+    return trace(running_mean(values, window), lower, upper, sample_every, window)
 
 
-def check_thresholds(lower: float, upper: float) -> None:
+def check_detector(lower: float, upper: float, smoothing: float) -> None:
     if not -np.inf < lower < upper < np.inf:
         raise ValueError(f"the thresholds must be finite with lower < upper, not {lower!r} and {upper!r}")
+    if not 0 <= smoothing < np.inf:
+        raise ValueError(f"smoothing must be a time of 0 or more, not {smoothing!r}")
 
 
-def trace(values: Floats, lower: float, upper: float, sample_every: float) -> Path:
+def window_of(smoothing: float, sample_every: float) -> int:
+    """The odd number of samples that span at most `smoothing`, centred on one."""
+    return 2 * int(min(smoothing / sample_every / 2 + 1e-9, 2**52)) + 1
+
+
+def running_mean(values: Floats, window: int) -> Floats:
+    """Centred, and held constant near the ends. The first sample stays: it is the prepared state."""
+    window = min(window, values.size)
+    if window <= 1:
+        return values
+    total = np.concatenate([[0], values.cumsum()])
+    means = np.pad((total[window:] - total[:-window]) / window, (window // 2, (window - 1) // 2), "edge")
+    means[0] = values[0]
+    return means
+
+
+def trace(values: Floats, lower: float, upper: float, sample_every: float, window: int = 1) -> Path:
     side = (values > upper).view(np.int8) - (values < lower).view(np.int8)
     # Runs of samples on one side; those between the thresholds say nothing.
     edges = np.flatnonzero(np.diff(side, prepend=np.int8(2), append=np.int8(2)))
@@ -74,4 +98,4 @@ def trace(values: Floats, lower: float, upper: float, sample_every: float) -> Pa
     starts, lasts = edges[beyond], edges[beyond + 1] - 1
     entries = np.flatnonzero(np.diff(side[starts], prepend=np.int8(0)))
     passage = np.where(entries > 0, starts[entries] - lasts[entries - 1], 0)
-    return Path(starts[entries], side[starts[entries]] > 0, passage, values.size, sample_every)
+    return Path(starts[entries], side[starts[entries]] > 0, passage, values.size, sample_every, window)

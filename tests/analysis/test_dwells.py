@@ -25,8 +25,12 @@ def lasting(law):
 
 @pytest.mark.parametrize(
     ("runs", "length", "low_law", "trials"),
-    [(1, 20_000, exponential(60), 400), (1, 20_000, two_exponential, 400), (1, 1500, exponential(60), 400)]
-    + [(15, 100, exponential(60), 200)],
+    [
+        (1, 20_000, exponential(60), 400),
+        (1, 20_000, two_exponential, 400),
+        (1, 1500, exponential(60), 400),
+        (15, 100, exponential(60), 200),
+    ],
     ids=["exponential", "heavy tail", "few dwells", "runs shorter than a dwell"],
 )
 def test_intervals_cover_the_true_mean_dwell_at_the_stated_rate(runs, length, low_law, trials):

@@ -2,6 +2,7 @@ import subprocess
 import sys
 import tracemalloc
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -52,15 +53,15 @@ def test_a_switching_run_fills_every_column_and_table():
     noise = np.random.default_rng(1).random(psi.size)
     others = dict.fromkeys(("sigma_parallel", "sigma_perp", "neighbour_range", "speed"), noise)
     others |= {"rotation": np.where(noise > 0.5, 0.25, -0.25), "reversals": 3.0 * np.arange(psi.size)}
-    run = recording(psi, first=1001, sample_every=0.5, others=others)
+    run = recording(psi, first=1001, sample_every=0.5, others=others, tc=1.0)
     task, point = analyse_task(run, DEFAULTS), pooled([run])
 
     for findings, columns in ((task, TASK_COLUMNS), (point, POINT_COLUMNS)):
         assert_storable(findings, columns)
         assert set(findings.scalars) == set(columns)
         assert all(value == value for value in findings.scalars.values())
-    assert set(task.tables) == {"spectrum", "transitions", "bursts", "survival", "sensitivity"}
-    assert set(point.tables) == {"survival", "sensitivity", "fits"}
+    assert set(task.tables) == {"spectrum", "transitions", "bursts", "survival", "sensitivity", "smoothing"}
+    assert set(point.tables) == {"survival", "sensitivity", "smoothing", "fits"}
 
     row = task.scalars
     assert (row["psi"], row["rotation"]) == (psi[1001:].mean(), 0.25)
@@ -90,17 +91,18 @@ def test_a_one_way_escape_is_seen_in_the_transient_too(to_high, time, counted):
     assert findings.tables["transitions"].values["time"].tolist() == [time]
 
 
-@pytest.mark.parametrize("centre", [0.3, 0.5, 0.7])
-def test_a_wide_single_peak_is_not_counted_as_transitions(centre):
+@pytest.mark.parametrize("centre", [0.3, 0.45, 0.6])
+@pytest.mark.parametrize("tc", [0.1, 10.0])
+def test_a_wide_single_peak_is_not_counted_as_transitions(centre, tc):
     for seed in range(10):
         psi = LAMINAR * np.abs(centre + 0.17 * correlated(np.random.default_rng(seed), 20_000, 5))
-        findings = analyse_task(recording(psi), DEFAULTS)
+        findings = analyse_task(recording(psi, tc=tc), DEFAULTS)
         row = findings.scalars
         assert (row["state_note"], row["transitions"]) == (ONE_PEAK, 0) and row["crossings"] > 10
         assert "dwell_translational" not in row and "transitions" not in findings.tables
 
 
-@pytest.mark.parametrize("parameters", [{"n": 5, "mu": 2}, {"eta": 2.9}, {"eta": np.pi}])
+@pytest.mark.parametrize("parameters", [{"n": 4, "mu": 2}, {"eta": 2.9}, {"eta": np.pi}])
 def test_states_closer_than_the_noise_are_not_told_apart(parameters):
     row = analyse_task(recording(switching(2), **parameters), DEFAULTS).scalars
     assert (row["state_note"], row["transitions"]) == (NOISY, 0)
@@ -109,6 +111,30 @@ def test_states_closer_than_the_noise_are_not_told_apart(parameters):
 def test_thresholds_can_be_set_and_are_recorded():
     row = analyse_task(recording(switching(3)), Settings(lower_threshold=0.3, upper_threshold=0.6)).scalars
     assert (row["psi_lower"], row["psi_upper"]) == pytest.approx((0.3 * LAMINAR, 0.6 * LAMINAR))
+
+
+def test_bursts_that_touch_the_bottom_and_fall_back_are_no_transitions_by_default():
+    time = np.arange(20_000)
+    run = recording(steady((time % 4000 < 3000) & (time % 200 // 3 != 30)), tc=10.0)
+    row = analyse_task(run, DEFAULTS).scalars
+    assert (row["transitions"], row["smoothing_time"]) == (9, 10)
+    assert row["bursts"] >= 80 and row["burst_transition_share"] * row["bursts"] == pytest.approx(5)
+
+    given_thresholds = Settings(lower_threshold=0.2, upper_threshold=0.75)
+    assert analyse_task(run, given_thresholds).scalars["transitions"] > 150
+    assert analyse_task(run, replace(given_thresholds, smoothing=10)).scalars["transitions"] == 9
+
+
+def test_smoothing_recovers_rates_from_noise_that_spans_the_thresholds():
+    rng = np.random.default_rng(5)
+    high = telegraph(rng, 300_000, exponential(900), exponential(300))
+    psi = LAMINAR * np.abs(
+        np.where(high, 0.75, 0.15) + np.where(high, 0.2, 0.08) * correlated(rng, high.size, 1.5)
+    )
+    row = analyse_task(recording(psi, tc=10.0), DEFAULTS).scalars
+    for state, truth in (("translational", 900), ("oscillatory", 300)):
+        assert abs(row[f"dwell_{state}"] - truth) < 3.5 * row[f"dwell_{state}_err"]
+    assert analyse_task(recording(psi), DEFAULTS).scalars["crossings"] > 4 * row["transitions"]
 
 
 def test_a_few_visits_to_the_other_state_give_no_error_bar():
@@ -168,7 +194,7 @@ def test_pooling_holds_one_replica_at_a_time():
     "psi", [switching(4), steady(True), LAMINAR * np.random.default_rng(0).triangular(0, 0.5, 1, 20_000)]
 )
 def test_the_stopping_rule_agrees_exactly_with_the_analysis(psi, size):
-    run = recording(psi[:size], first=100)
+    run = recording(psi[:size], first=100, tc=10.0)
     row = analyse_task(run, DEFAULTS).scalars
 
     def suffice(transitions=None, psi_err=None):
@@ -186,23 +212,24 @@ VALUES = st.sampled_from([0, 1e-300, 1e-17, 0.05, 0.4, 0.63, 1, 1e200, np.nan, n
 PLATEAUS = st.lists(st.tuples(VALUES, st.sampled_from([1, 2, 7, 150])), max_size=8)
 
 
-@settings(max_examples=250)
+@settings(max_examples=150)
 @given(
     replicas=st.lists(st.tuples(PLATEAUS, st.sampled_from([1, 1, 12])), min_size=1, max_size=3),
     first=st.sampled_from([0, 1, 2, 100]),
     eta=st.sampled_from([0, 1e-9, 1.5, 1.5, 2.8, np.pi]),
     n=st.sampled_from([2, 200, 200]),
+    tc=st.sampled_from([1e-3, 10.0, 1e12]),
     jitter=st.sampled_from([0, 1e-12, 0.02]),
     chosen=st.sampled_from(
         [DEFAULTS, Settings(min_gap=0, min_transitions=0, min_correlation_times=0, min_fit_events=5)]
     ),
 )
-def test_no_recording_makes_the_analysis_raise_or_warn(replicas, first, eta, n, jitter, chosen):
+def test_no_recording_makes_the_analysis_raise_or_warn(replicas, first, eta, n, tc, jitter, chosen):
     runs = []
     for plateaus, repeats in replicas:
         psi = np.array([value for value, length in plateaus for _ in range(length)] * repeats, dtype=float)
         psi = np.abs(psi + jitter * np.random.default_rng(0).standard_normal(psi.size))
-        runs.append(recording(psi, first, others={"rotation": -psi, "reversals": psi}, eta=eta, n=n))
+        runs.append(recording(psi, first, others={"rotation": -psi, "reversals": psi}, eta=eta, n=n, tc=tc))
     tasks = [analyse_task(run, chosen) for run in runs]
     point = pool_replicas(runs, tasks, chosen)
     for task in tasks:

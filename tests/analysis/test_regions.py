@@ -10,6 +10,7 @@ BEHAVIOUR = {
     "II": ((T, 0, 0, 0), (T - 500, 500, 0, 1)),
     "bursty II": ((T - 50, 50, 10, 10), (T - 90, 90, 9, 10)),
     "border": ((0.95 * T, 0.05 * T, 20, 20), (0.95 * T, 0.05 * T, 20, 20)),
+    "barely III": ((T, 0, 0, 0), (T / 2, T / 4, 1, 2)),
     "III": ((T / 2, T / 2, 40, 40), (T / 2, T / 2, 40, 40)),
     "IV": ((30, T - 30, 1, 0), (0, T, 0, 0)),
 }
@@ -49,8 +50,17 @@ def brackets(critical):
         (["II", "I", "IV"], ["II", "III", "IV"], {"eta_tb": (0, 1), "eta_bo": (1, 2)}),
         (["I", "II", "I", "II", "II"], ["I", "II", "I", "II", "II"], {"eta_ot": (0, 3)}),
         (["II", "II"], ["II", "II"], {}),
+        (["II", "barely III", "IV"], ["II", "undecided", "IV"], {"eta_tb": (0, 2), "eta_bo": (1, 2)}),
     ],
-    ids=["four regions", "continuous", "no alignment", "slow coexistence", "chance escapes", "one region"],
+    ids=[
+        "four regions",
+        "continuous",
+        "no alignment",
+        "slow coexistence",
+        "chance escapes",
+        "one region",
+        "doubtful",
+    ],
 )
 def test_a_line_gives_its_regions_and_brackets_in_any_order(kinds, regions, expected):
     found, critical = classify_regions(line(*kinds)[::-1], Settings())
@@ -79,6 +89,14 @@ def test_one_escape_among_many_replicas_leaves_a_point_in_region_one():
     assert classify_regions(rows, Settings())[0] == ["I", "I"]
 
 
+def test_one_peaked_runs_on_opposite_sides_of_the_middle_are_not_region_three():
+    rows = [point(1.0, "translational", BEHAVIOUR["IV"][0]), point(1.0, "oscillatory", BEHAVIOUR["II"][1])]
+    assert (
+        classify_regions([row | {"state_note": "one peak"} for row in rows], Settings())[0]
+        == ["undecided"] * 2
+    )
+
+
 def test_each_ring_has_a_line_of_its_own():
     rows = [*line("I"), point(0.0, "oscillatory", BEHAVIOUR["II"][1], ring="half_each_way")]
     assert classify_regions(rows, Settings())[0] == ["undecided", "I", "II"]
@@ -96,6 +114,7 @@ def test_points_without_data_or_without_the_two_states_get_no_region():
         {"model": "vicsek", "n": 100, "eta": 1.0, "psi": 0.8},
         {"model": "dossetti", "n": 9, "mu": 0, "eta": 1.0, "initial": "oscillatory"},
         point(1.0, "state-abc", BEHAVIOUR["III"][0]),
+        point(1.0, "translational", BEHAVIOUR["IV"][0], mu=199),
         *line("I", measured_time=0.0),
     ]
-    assert classify_regions(rows, Settings()) == (["", "undecided", "", "undecided", "undecided"], [])
+    assert classify_regions(rows, Settings()) == (["", "undecided", "", "", "undecided", "undecided"], [])

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 from flockhpc.analysis import find_bursts, find_transitions, valley_depth
 from flockhpc.analysis.bursts import BurstLevels, trace_bursts
+from flockhpc.analysis.transitions import running_mean
 from tests.analysis.synthetic import correlated
 
 SERIES = st.lists(st.sampled_from([0, 0.1, 0.2, 0.3, 0.5, 0.75, 0.8, 0.9, 1]), max_size=40).map(np.array)
@@ -62,6 +64,14 @@ def test_bursts_equal_those_of_a_plain_loop(series):
     assert trace_bursts(series, path, BurstLevels(0.4, 0.85, 0.95), first=0).events.tolist() == expected
 
 
+@given(SERIES.filter(lambda series: series.size >= 7), st.sampled_from([1, 3, 7]))
+def test_the_running_mean_equals_that_of_a_plain_loop(series, window):
+    half = window // 2
+    centres = [min(max(k, half), series.size - 1 - half) for k in range(1, series.size)]
+    expected = [series[0], *(series[k - half : k + half + 1].mean() for k in centres)]
+    np.testing.assert_allclose(running_mean(series, window), expected, atol=1e-12)
+
+
 def test_planted_bursts_are_found_with_their_depth_and_outcome():
     rng = np.random.default_rng(1)
     psi = 0.6 + 0.01 * np.clip(correlated(rng, 50_000, 3), -3, 3)
@@ -85,7 +95,13 @@ def test_valley_depth_is_that_of_the_density():
     rng = np.random.default_rng(2)
     assert valley_depth(rng.normal(0.5, 0.2, 100_000), 0.2, 0.8) == 1
     two_peaks = rng.normal(rng.choice([0.2, 0.8], 400_000), 0.2)
-    assert valley_depth(two_peaks, 0.2, 0.8) == pytest.approx(2 * np.exp(-9 / 8) / 1.014, abs=0.02)
+    # The density is averaged over a quarter of the gap.
+    peak, valley = (
+        np.diff(stats.norm.cdf([[x - 0.075], [x + 0.075]], [0.2, 0.8], 0.2), axis=0).mean()
+        for x in (0.2, 0.5)
+    )
+    error = valley / peak * np.sqrt((1 / valley + 1 / peak) / two_peaks.size)
+    assert valley_depth(two_peaks, 0.2, 0.8) == pytest.approx(valley / peak, abs=3.5 * error)
 
 
 def test_thresholds_in_the_wrong_order_are_refused():
