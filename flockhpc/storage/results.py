@@ -83,7 +83,9 @@ class TaskResult:
     @property
     def times(self) -> NDArray[np.float64]:
         """The time of each sample."""
-        return np.arange(len(self.group["series/psi"])) * float(self.summary["sample_every"])
+        return np.arange(len(self.group["series/psi"]), dtype=np.float64) * float(
+            self.summary["sample_every"]
+        )
 
     @property
     def statistics(self) -> Arrays:

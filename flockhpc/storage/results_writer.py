@@ -70,7 +70,11 @@ class ResultsWriter:
         rows = stored.commit.series.rows if stored else 0
         rooms = {}
         for name, definition, units in series:
-            about = {"definition": definition, "units": units, "sample_every": run.sample_every}
+            about: dict[str, Value] = {
+                "definition": definition,
+                "units": units,
+                "sample_every": run.sample_every,
+            }
             rooms[name] = self._reserve(group, task, f"series/{name}", (rows,), about)
         if stored is None:
             return TaskRooms(None, rooms, {})

@@ -9,7 +9,7 @@ import sys
 import time
 import traceback
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 from flockhpc.errors import FlockError, UsageError
 from flockhpc.sweep import launcher
@@ -110,7 +110,7 @@ class MpiTeam:
             self._comm.send(None, worker, _LEAVE)
 
 
-def _serve(comm: "MPI.Intracomm") -> None:
+def serve(comm: "MPI.Intracomm") -> None:
     def notice_interrupt() -> None:
         if comm.iprobe(0, _INTERRUPT):
             STOP.request("the master")
@@ -129,8 +129,8 @@ def _serve(comm: "MPI.Intracomm") -> None:
         comm.send(result, 0, tag)
 
 
-def run_ranks(comm: "MPI.Intracomm", master: Callable[[MpiTeam], int]) -> NoReturn:
-    """Run `master` on rank 0 and serve it on the others, then exit with its status."""
+def run_ranks(comm: "MPI.Intracomm", master: Callable[[MpiTeam], int]) -> int:
+    """Run `master` on rank 0 and serve it on the others, and return this rank's exit status."""
     from mpi4py import MPI
 
     status = 0
@@ -140,7 +140,7 @@ def run_ranks(comm: "MPI.Intracomm", master: Callable[[MpiTeam], int]) -> NoRetu
             status = master(team)
             team.dismiss(status)
         else:
-            _serve(comm)
+            serve(comm)
     except BaseException:
         traceback.print_exc()
         comm.Abort(1)  # the other ranks would wait for ever
@@ -149,4 +149,4 @@ def run_ranks(comm: "MPI.Intracomm", master: Callable[[MpiTeam], int]) -> NoRetu
     if status:
         # Launchers kill whoever is left once a rank exits non-zero, and then report the kill instead.
         time.sleep(0.5)
-    os._exit(status)
+    return status

@@ -1,0 +1,98 @@
+import os
+import signal
+
+import pytest
+
+from flockhpc import open_results
+from flockhpc.sweep.stopping import Deadline, find_deadline, parse_time_left
+from tests.soak import committed_steps
+from tests.support import Job, command_line, endless_deck, flockhpc, has_commit, run_here, small_deck, start
+
+
+@pytest.fixture(autouse=True, scope="module")
+def compiled(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("compiled")
+    run_here(small_deck(folder / "deck.yaml"), folder / "out")
+
+
+def rare_samples(path):
+    """So that a stop that waited for the next sample would never come."""
+    return small_deck(path, transient=0, duration=1e9, sample_every=1e8)
+
+
+@pytest.mark.parametrize(
+    ("number", "ranks", "target"),
+    [
+        (signal.SIGINT, None, 0),
+        (signal.SIGTERM, 3, 0),
+        (signal.SIGUSR1, 3, "launcher"),
+        (signal.SIGUSR1, 3, 2),
+    ],
+)
+def test_a_signal_stops_the_run_with_status_75_and_partial_results(tmp_path, number, ranks, target):
+    output = tmp_path / "my out"
+    with start(rare_samples(tmp_path / "deck.yaml"), "--output", output, ranks=ranks) as job:
+        job.wait_until(lambda: has_commit(output))
+        before = sum(committed_steps(output))
+        os.kill(job.pid if target == "launcher" else job.ranks()[target], number)
+        printed = job.finish(75)
+    assert f"stopped by signal {number.name[3:]}" in printed
+    assert f"flockhpc {tmp_path / 'deck.yaml'} --output '{output}'" in printed
+    assert sum(committed_steps(output)) >= before
+    with open_results(output) as results:
+        assert "partial" in results.summary["status"] and "complete" not in results.summary["status"]
+
+
+def test_the_run_stops_by_itself_at_its_walltime(tmp_path):
+    deck = small_deck(tmp_path / "deck.yaml", duration=1e8, sample_every=1000, transient=0)
+    assert "stopped by --walltime" in flockhpc(
+        deck, "--output", tmp_path / "out", "--walltime", "12s", status=75
+    )
+    with open_results(tmp_path / "out") as results:
+        assert results.summary["time"].sum() > 0
+
+
+def test_a_deadline_too_short_to_do_anything_is_refused_and_nothing_is_written(tmp_path):
+    deck = endless_deck(tmp_path / "deck.yaml")
+    assert "too short" in flockhpc(deck, "--output", tmp_path / "a" / "out", "--walltime", "0.1s", status=2)
+    assert not (tmp_path / "a").exists()
+
+
+def test_room_is_left_for_writing_but_never_more_than_half_the_time():
+    deadline = Deadline(0, 3600, "")
+    assert 3500 < deadline.stop_computing_at(0) < 3600
+    assert deadline.stop_computing_at(100) == deadline.stop_computing_at(0) - 100
+    assert deadline.stop_computing_at(1e6) == 1800
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"),
+    [("0:59", 59), ("12:03", 723), ("1:00:01", 3601), ("2-01:00:00", 176400), ("INVALID", None), ("", None)],
+)
+def test_slurm_times_are_read(text, seconds):
+    assert parse_time_left(text) == seconds
+
+
+def test_a_slurm_job_whose_end_is_unknown_gets_a_notice(monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("SLURM_JOB_ID", "12")
+    monkeypatch.delenv("SLURM_JOB_END_TIME", raising=False)
+    notices = []
+    assert find_deadline(0, None, notices.append) is None
+    assert "--walltime" in notices[0]
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_is_a_bar_only_on_a_terminal(tmp_path, terminal):
+    """Under mpirun, where the rank's own output is no guide."""
+    reader, writer = os.openpty() if terminal else os.pipe()
+    command = command_line(endless_deck(tmp_path / "deck.yaml"), "--output", tmp_path / "out", ranks=2)
+    with Job(command, stdout=writer, env={"TERM": "xterm"}) as job:
+        job.wait_until(lambda: has_commit(tmp_path / "out"))
+        os.kill(job.pid, signal.SIGUSR1)
+        job.finish(75)
+    printed = os.read(reader, 1 << 16).decode()
+    os.close(reader)
+    os.close(writer)
+    assert "2 tasks" in printed
+    assert ("\r\033[K[-----" in printed and "left" in printed) == terminal
