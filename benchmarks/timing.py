@@ -39,7 +39,7 @@ def point(**given: float) -> Parameters:
 
 
 def equilibrated(parameters: Parameters, duration: float) -> Simulation:
-    """A flock that has relaxed for `duration` at a coarse time step, and then for one time unit at its own."""
+    """A flock that has relaxed for `duration` at a coarse time step, then for one time unit at its own."""
     coarse = dict(parameters) | {"dt": _RELAXATION_STEP}
     relaxing = MODEL.simulation(coarse, MODEL.initial_state(coarse, 1, None))
     relaxing.advance(round(duration / _RELAXATION_STEP))

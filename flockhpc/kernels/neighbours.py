@@ -1,65 +1,165 @@
-"""Sums of velocities over each particle and its mu nearest neighbours."""
+"""Sums of velocities over each particle and its mu nearest neighbours.
+
+Neighbours are exact: the nearest by `dx * dx + dy * dy` in float64, and the lower index on a tie. Velocities
+are rounded to 2^-25 of the flock's range in each component, and added as integers. So every result is a
+function of the arguments alone, and has the same bits on any CPU. docs/kernel.md explains the method.
+"""
 
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from flockhpc.kernels.jit import routine
+from flockhpc.kernels.jit import inline, routine
+from flockhpc.kernels.search_flock import (
+    Floats,
+    Flock,
+    Frame,
+    Given,
+    copy_positions,
+    copy_velocities,
+    make_flock,
+    padded,
+)
+from flockhpc.kernels.search_large import Slabs, list_in_slabs, make_slabs, search_large
+from flockhpc.kernels.search_range import TICKS, ticks_from_point, ticks_of_group
+from flockhpc.kernels.search_small import Seating, list_in_box, make_seating, search_small
+from flockhpc.kernels.vector import LANES, Pointer, highest, load, pointers, store
 
 __all__ = ["Search", "make_search", "mean_neighbour_distance", "neighbour_sums", "search_variant"]
 
-Floats = NDArray[np.float64]
+LARGEST_FLOCK = 2**24  # candidates are counted in float32
+
+_LARGEST_SMALL_FLOCK = 1024
+_LARGEST_MU_MEASURED_IN_FULL = 256
+_FEWEST_MEASURED = 512
 
 
 class Search(NamedTuple):
-    mu: int
-    distance: Floats
-    index: NDArray[np.int64]
+    """A workspace. What it remembers saves time, and never changes a result."""
 
-
-def make_search(n: int, mu: int) -> Search:
-    return Search(mu, np.zeros(mu + 1), np.zeros(mu + 1, np.int64))
+    given: Given
+    flock: Flock
+    seating: Seating | None  # one of these two is None, and its method is not compiled
+    slabs: Slabs | None
+    settled: Any  # one number: whether the flock's reaches belong to the given positions
 
 
 def search_variant(n: int, mu: int) -> Hashable:
-    return ()
+    """Equal for workspaces that run the same compiled code."""
+    return "small" if n <= _LARGEST_SMALL_FLOCK else "large"
 
 
-@routine
-def _nearest(search: Search, x: Floats, y: Floats, i: int) -> None:
-    mu, distance, index = search
-    found = 0
-    for j in range(x.size):
-        d = (x[j] - x[i]) ** 2 + (y[j] - y[i]) ** 2
-        if j == i or (found == mu and not d < distance[mu - 1]):
-            continue
-        k = found
-        while k > 0 and distance[k - 1] > d:
-            distance[k], index[k] = distance[k - 1], index[k - 1]
-            k -= 1
-        distance[k], index[k] = d, j
-        found = min(found + 1, mu)
+def make_search(n: int, mu: int) -> Search:
+    """A workspace for `n` particles with `mu` neighbours each, with the faster method for that size."""
+    return _make_search(n, mu, search_variant(n, mu))
+
+
+def _make_search(n: int, mu: int, variant: Hashable) -> Search:
+    if not 0 <= mu < n <= LARGEST_FLOCK:
+        raise ValueError(f"a search needs 0 <= mu < n <= {LARGEST_FLOCK}, not mu = {mu} and n = {n}")
+    flock = make_flock(int(n), int(mu), np.int16 if variant == "small" else np.int32)
+    settled = np.zeros(1, np.int64)
+    if variant == "small":
+        return Search(Given(flock.x, flock.y, flock.vx, flock.vy), flock, make_seating(n, mu), None, settled)
+    given = Given(*(padded(n, dtype) for dtype in (np.float64, np.float64, np.int32, np.int32)))
+    return Search(given, flock, None, make_slabs(n), settled)
+
+
+@inline
+def _search(flock: Flock, seating: Seating | None, slabs: Slabs | None, given: Given, frame: Frame) -> None:
+    flock.exact_seat[0] = -1
+    if seating is not None:
+        search_small(flock, seating, frame)
+    if slabs is not None:
+        search_large(flock, slabs, given)
+
+
+@inline
+def _list_neighbours(
+    flock: Flock, seating: Seating | None, slabs: Slabs | None, seat: int, frame: Frame
+) -> int:
+    count = 0
+    if seating is not None:
+        count = list_in_box(flock, seating, seat, frame)
+    if slabs is not None:
+        count = list_in_slabs(flock, slabs, seat)
+    return count
+
+
+@inline
+def _index_by_seat(flock: Flock, slabs: Slabs | None) -> Pointer:
+    return flock.slot if slabs is None else flock.label
 
 
 @routine
 def neighbour_sums(
-    search: Search, x: Floats, y: Floats, vx: Floats, vy: Floats, sum_x: Floats, sum_y: Floats
+    workspace: Search, x: Floats, y: Floats, vx: Floats, vy: Floats, sum_x: Floats, sum_y: Floats
 ) -> None:
-    for i in range(x.size):
-        _nearest(search, x, y, i)
-        sum_x[i], sum_y[i] = vx[i], vy[i]
-        for k in range(search.mu):
-            sum_x[i] += vx[search.index[k]]
-            sum_y[i] += vy[search.index[k]]
+    """Sum the velocity of each particle and its mu nearest. All sums are NaN unless all input is finite."""
+    given, flock, seating, slabs, settled = pointers(workspace)
+    n = flock.n
+    if not (n == x.size == y.size == vx.size == vy.size == sum_x.size == sum_y.size):
+        raise ValueError("the arrays do not have the length that the workspace was made for")
+    frame = copy_positions(pointers(x), pointers(y), n, given)
+    middle_x, step_x = copy_velocities(pointers(vx), n, flock.sum_x, given.vx)
+    middle_y, step_y = copy_velocities(pointers(vy), n, flock.sum_y, given.vy)
+    settled[0] = not np.isnan(frame.size + step_x + step_y)
+    if settled[0]:
+        _search(flock, seating, slabs, given, frame)
+    else:
+        middle_x = middle_y = np.nan
+    for seat in range(0, n, LANES):
+        store(flock.sum_x, seat, load(flock.sum_x, seat) * step_x + flock.members * middle_x)
+        store(flock.sum_y, seat, load(flock.sum_y, seat) * step_y + flock.members * middle_y)
+    index, out_x, out_y = _index_by_seat(flock, slabs), pointers(sum_x), pointers(sum_y)
+    for seat in range(n):
+        out_x[index[seat]], out_y[index[seat]] = flock.sum_x[seat], flock.sum_y[seat]
 
 
 @routine
-def mean_neighbour_distance(search: Search, x: Floats, y: Floats) -> float:
-    total = 0.0
-    for i in range(x.size):
-        _nearest(search, x, y, i)
-        for k in range(search.mu):
-            total += np.sqrt(search.distance[k])
-    return total / (x.size * search.mu)
+def mean_neighbour_distance(workspace: Search, x: Floats, y: Floats) -> float:
+    """The mean distance from a particle to its mu nearest, to about 1e-7 of the flock's width.
+
+    For mu > 256 it is the mean over every (n // 512)-th particle by index. It is 0 for mu = 0, and NaN unless
+    all positions are finite.
+    """
+    given, flock, seating, slabs, settled = pointers(workspace)
+    n, mu = flock.n, flock.members - 1
+    if not (n == x.size == y.size):
+        raise ValueError("the arrays do not have the length that the workspace was made for")
+    moved = False
+    for i in range(n):
+        moved |= (x[i] != given.x[i]) | (y[i] != given.y[i])
+    frame = copy_positions(pointers(x), pointers(y), n, given)
+    if moved or frame.scale != 1:
+        settled[0] = False
+    if np.isnan(frame.size):
+        return np.nan
+    if mu == 0:
+        return 0.0
+    if mu < n - 1 and not settled[0]:
+        _search(flock, seating, slabs, given, frame)
+        settled[0] = True
+
+    zoom = 1 / (frame.size * frame.size)
+    stride = max(1, n // _FEWEST_MEASURED) if mu > _LARGEST_MU_MEASURED_IN_FULL else 1
+    ticks = 0
+    if mu == n - 1:
+        for i in range(0, n, stride):
+            # When all are measured, each pair is measured once and counts twice.
+            start, weight = (i + 1, 2) if stride == 1 else (0, 1)
+            ticks += weight * ticks_from_point(given, n, i, start, 9 / zoom, zoom)[0]
+    elif stride > 1:
+        for seat in range(n):
+            i = _index_by_seat(flock, slabs)[seat]
+            if i % stride == 0:
+                capped, cap = ticks_from_point(given, n, np.int64(i), np.int64(0), flock.reach[seat], zoom)
+                ticks += capped - (n - flock.members) * cap
+    else:
+        for seat in range(0, n, LANES):
+            if highest(load(flock.reach, seat)) > 0:
+                ticks += ticks_of_group(
+                    flock, seat, _list_neighbours(flock, seating, slabs, seat, frame), zoom
+                )
+    return ticks / (TICKS * mu * ((n + stride - 1) // stride)) * frame.size / frame.scale

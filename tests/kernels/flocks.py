@@ -16,6 +16,11 @@ def _lattice(random, n):
     return np.array(divmod(random.permutation(n), int(np.sqrt(n))), float)
 
 
+def _near_ties(random, n):
+    """Distances that differ by about the errors of float32 and of 16-bit keys."""
+    return _lattice(random, n) + _cloud(random, n) * 10 ** random.uniform(-9, -3, n)
+
+
 def _few_points(random, n):
     return _cloud(random, 5)[:, random.integers(5, size=n)]
 
@@ -37,7 +42,8 @@ LAYOUTS = {
     "cloud": _cloud,
     "ring": _ring,
     "lattice": _lattice,
-    "nearly a lattice": lambda random, n: _lattice(random, n) + 1e-9 * _cloud(random, n),
+    "near ties": _near_ties,
+    "near ties in a corner": lambda random, n: _near_ties(random, n) + 3000 * (np.arange(n) == 0),
     "one point": lambda random, n: np.full((2, n), 0.1),
     "few points": _few_points,
     "points blurred by rounding": lambda random, n: _few_points(random, n) + 1e-16 * _cloud(random, n),
