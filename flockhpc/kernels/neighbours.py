@@ -154,7 +154,7 @@ def mean_neighbour_distance(workspace: Search, x: Floats, y: Floats) -> float:
         for seat in range(n):
             i = _index_by_seat(flock, slabs)[seat]
             if i % stride == 0:
-                capped, cap = ticks_from_point(given, n, np.int64(i), np.int64(0), flock.reach[seat], zoom)
+                capped, cap = ticks_from_point(given, n, i, 0, flock.reach[seat], zoom)
                 ticks += capped - (n - flock.members) * cap
     else:
         for seat in range(0, n, LANES):

@@ -21,14 +21,15 @@ def _list_close(flock: Flock, lane: int, count: int, low: int, high: int) -> tup
         if bits(least <= high - low - 2**15) >> key_column(lane) & 1:
             for j in range(block, min(block + KEPT, count)):
                 flock.close_slot[close] = flock.listed[j]
-                close += np.uint64(flock.keys[j * LANES + key_column(lane)] - low) <= np.uint64(high - low)
+                key = flock.keys[j * LANES + key_column(lane)]
+                close += (low <= key) & (key <= high)
     below = count_below(flock.keys, count, splat(low, np.int16))
     return close, highest(below & convert(lane_numbers() == lane, np.int32))
 
 
 @inline
 def _move_nearest_to_front(flock: Flock, count: int, wanted: int) -> None:
-    """Quickselect on (distance, index) among the close candidates. The last of the `wanted` is the farthest."""
+    """Quickselect the close candidates by (distance, index). The last of the `wanted` is the farthest."""
     distance, slots, label = flock.close_distance, flock.close_slot, flock.label
     start, end = 0, count
     lottery = count

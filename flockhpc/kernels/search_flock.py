@@ -168,10 +168,10 @@ def copy_positions(x: Pointer, y: Pointer, n: int, given: Given) -> Frame:
 
 @routine
 def copy_velocities(values: Pointer, n: int, scratch: Pointer, steps: Pointer) -> tuple[float, float]:
-    """Round each value to `middle + steps * step`, and return those two. `step` is NaN unless all are finite."""
+    """Round each value to `middle + steps * step`, and return those two (NaN unless all are finite)."""
     middle, radius, _ = _copy(values, n, scratch)
     if np.isnan(radius):
-        return middle, radius
+        return np.nan, np.nan
     radius = max(radius, 2.0**-990)
     factor = VELOCITY_STEPS / radius
     rounder = 1.5 * 2.0**52  # adding it leaves no fraction

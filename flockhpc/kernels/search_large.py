@@ -59,7 +59,7 @@ class Box(NamedTuple):
 
 
 class _Ring(NamedTuple):
-    """What a group lists: all within `outer` of some point of its box, and not within `inner` of every point."""
+    """A group lists all within `outer` of some point of its box, and not within `inner` of every point."""
 
     box: Box
     inner: float
@@ -100,7 +100,7 @@ def _cut_into_slabs(flock: Flock, slabs: Slabs, given: Given) -> None:
     n, label = flock.n, flock.label
     for i in range(n):
         flock.x[i], label[i] = given.x[i], i
-    sort_roughly(flock.x, label, np.int64(0), n, slabs.sorting)
+    sort_roughly(flock.x, label, 0, n, slabs.sorting)
     for slab in range(slabs.number + 1):
         cut = min(slab * slabs.size, n)  # the order in x matters only where slabs meet
         insertion_sort(flock.x, label, max(cut - CROWDED, 0), min(cut + CROWDED, n))
@@ -150,7 +150,7 @@ def _groups_starting(slabs: Slabs, slab: int, low: float, high: float) -> tuple[
 
 @inline
 def _runs(slabs: Slabs, slab: int, ring: _Ring) -> tuple[int, int, int, int]:
-    """The groups of a slab that may touch the ring's disc, and those among them that lie wholly in its hole."""
+    """A slab's groups that may touch the ring's disc: start, start and end of those in the hole, end."""
     box, first = ring.box, slab * slabs.size // LANES
     nearest = max(slabs.left[slab] - box.right, box.left - slabs.right[slab], 0.0)
     height = math.sqrt(max(ring.outer**2 * (1 + _SAFETY) - nearest**2, 0.0))
@@ -227,7 +227,7 @@ def _overhang(box: Box, other: Box) -> float:
 def _expect(before: _Reaches, step: float, slope: float, members: int) -> _Reaches:
     """Likely bounds on a group's reaches, from those of a group that is `step` behind it.
 
-    The weights gave the shortest lists, second tries included, on flocks of the model. They affect only speed.
+    The weights affect only speed. They gave the shortest lists, second tries included, on real flocks.
     """
     if members <= _RING_WORTHWHILE:
         return _Reaches(
@@ -273,7 +273,7 @@ def _settle(flock: Flock, slabs: Slabs, seat: int, box: Box, expected: _Reaches)
 def search_large(flock: Flock, slabs: Slabs, given: Given) -> None:
     """Fill the flock's slots, and its seats with reaches and sums."""
     _cut_into_slabs(flock, slabs, given)
-    before, box_before, slope = _Reaches(0.0, 0.0, 0.0), _group_box(flock, np.int64(0)), 0.0
+    before, box_before, slope = _Reaches(0.0, 0.0, 0.0), _group_box(flock, 0), 0.0
     for slab in range(slabs.number):
         start = slab * slabs.size
         groups = (min(slabs.size, flock.n - start) + LANES - 1) // LANES

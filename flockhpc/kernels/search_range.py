@@ -34,7 +34,7 @@ def _ticks(squared_distance: Lanes, zoom: float) -> Lanes:
 
 @inline
 def _capped_ticks(dx: Lanes, dy: Lanes, reach: Lanes, zoom: float) -> Lanes:
-    """Capping gives every non-neighbour the same ticks, which are taken off afterwards: nothing is counted."""
+    """The cap gives all non-neighbours the same ticks, to be taken off afterwards without any counting."""
     return _ticks(minimum(dx * dx + dy * dy, reach), zoom)
 
 
@@ -53,7 +53,7 @@ def ticks_of_group(flock: Flock, seat: int, count: int, zoom: float) -> int:
     store(flock.close_distance, 0, ticks)
     answer = 0
     for lane in range(min(LANES, flock.n - seat)):
-        answer += np.int64(flock.close_distance[lane])
+        answer += int(flock.close_distance[lane])
     return answer
 
 

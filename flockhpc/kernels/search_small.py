@@ -121,11 +121,9 @@ def _cell(coordinate: Lanes) -> Lanes:
 
 @inline
 def _cells_between(low: float, high: float) -> tuple[Lanes, Lanes]:
-    """The first cell, less 2^15, and the number of cells, less 2^15: one signed comparison tests both ends."""
-    first, last = (
-        np.int32(max(low, np.float32(-1.01)) * np.float32(_GRID)),
-        np.int32(min(high, np.float32(1.01)) * np.float32(_GRID)),
-    )
+    """The first cell and the number of cells, each less 2^15, so one signed comparison tests both ends."""
+    first = int(np.maximum(low, np.float32(-1.01)) * np.float32(_GRID))
+    last = int(np.minimum(high, np.float32(1.01)) * np.float32(_GRID))
     return splat(first - 2**15, np.int16), splat(last - first + 1 - 2**15, np.int16)
 
 

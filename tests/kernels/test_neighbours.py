@@ -216,10 +216,9 @@ def fingerprint(sizes):
     return hashlib.sha256(repr(found).encode()).hexdigest()
 
 
-@pytest.mark.parametrize(
-    "sizes", [[(200, 4), (203, 60)], pytest.param([(3000, 20), (3000, 400)], marks=pytest.mark.validate)]
-)
-def test_a_cpu_without_avx_or_fma_gives_the_same_bits(sizes):
+@pytest.mark.validate
+def test_a_cpu_without_avx_or_fma_gives_the_same_bits():
+    sizes = [(200, 4), (203, 60), (3000, 20), (3000, 400)]
     child = subprocess.run(
         [sys.executable, "-c", f"from tests.kernels.test_neighbours import *; print(fingerprint({sizes}))"],
         env=os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""},
