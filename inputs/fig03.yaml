@@ -1,0 +1,22 @@
+# Psi(t): escapes, bursts and free transitions (the paper's Fig. 3).
+#
+# At mu/N = 0.02 the ring escapes to translation (eta = 1.45), and that state shows spikes (1.611).
+# In region III the flock switches by itself, more often at higher mu/N. At mu/N = 0.3 the plateaus
+# merge into the fluctuations. See `time-series`.
+#
+# Cost: 7 tasks, about 0.06 core-hours and 189 MB of disk.
+#   mpirun -n 3 python -m flockhpc inputs/fig03.yaml
+#   python -m flockhpc report runs/fig03
+model: dossetti
+seed: 1
+parameters:
+  n: 200
+cases:
+  - {connectivity: 0.02, eta: 1.45, initial: oscillatory}
+  - {connectivity: 0.02, eta: 1.611}
+  - {connectivity: 0.02, eta: 1.72, run: {duration: 1e6}}
+  - {connectivity: 0.1, eta: 1.9, run: {duration: 4e4}}
+  - {connectivity: 0.2, eta: [1.8, 2.094]}
+  - {connectivity: 0.3, eta: 2.175}
+run:
+  duration: 5000

@@ -1,0 +1,25 @@
+# P(Psi) across region III: two peaks or one (the paper's Fig. 4).
+#
+# Through region III weight passes from the peak of the translating flock to that of the oscillating one.
+# The peaks draw together as mu/N grows. At mu/N = 0.02 transitions are so rare that the weights need
+# very long runs from both starts. See `psi-distribution`.
+#
+# Cost: 100 tasks, about 11 core-hours and 19.4 GB of disk.
+#   mpirun -n 101 python -m flockhpc inputs/fig04.yaml
+#   python -m flockhpc report runs/fig04
+model: dossetti
+seed: 1
+parameters:
+  n: 200
+cases:
+  - connectivity: 0.02
+    eta: [1.6, 1.68, 1.72, 1.78, 1.9]
+    initial: [translational, oscillatory]
+    run: {duration: 4e6, sample_every: 2}
+  - {connectivity: 0.1, eta: [1.75, 1.85, 1.9, 2.0, 2.15]}
+  - {connectivity: 0.2, eta: [1.9, 2.05, 2.094, 2.2, 2.35]}
+  - {connectivity: 0.3, eta: [2.05, 2.175, 2.25, 2.385, 2.5]}
+replicas: 4
+run:
+  transient: 1000
+  duration: 5e5

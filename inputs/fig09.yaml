@@ -1,0 +1,18 @@
+# Where region III closes, in the plane of N and mu/N (the paper's Fig. 9).
+#
+# Below a crossover in mu/N, P(Psi) has two peaks at some eta. Above it the transition looks continuous.
+# The paper finds that the crossover rises with N, and is level from N = 200. See `crossover`.
+#
+# Cost: 2,000 tasks, about 34 core-hours and 35.9 GB of disk.
+#   mpirun -n 128 python -m flockhpc inputs/fig09.yaml
+#   python -m flockhpc report runs/fig09
+model: dossetti
+seed: 1
+parameters:
+  n: [40, 100, 200, 400, 800]
+  connectivity: [0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5]
+  eta: {from: 1.5, to: 2.7, step: 0.05}
+  initial: [translational, oscillatory]
+run:
+  transient: 1000
+  duration: 1e5

@@ -1,0 +1,21 @@
+# Intermittency: the tail of P(Psi) in the translating flock (the paper's Fig. 10).
+#
+# At mu = 0, P(Psi) is close to a Gaussian. With alignment, turbulent bursts add a tail towards low Psi,
+# and at the end of region II the whole distribution is skewed. See `psi-tails` and `laminar-intervals`.
+#
+# Cost: 16 tasks, about 0.43 core-hours and 1.41 GB of disk.
+#   mpirun -n 17 python -m flockhpc inputs/fig10.yaml
+#   python -m flockhpc report runs/fig10
+model: dossetti
+seed: 1
+parameters:
+  n: 200
+cases:
+  - {connectivity: 0, eta: 0.45}
+  - {connectivity: 0.02, eta: 1.611}
+  - {connectivity: 0.1, eta: 1.7}
+  - {connectivity: 0.2, eta: 1.9}
+replicas: 4
+run:
+  transient: 1000
+  duration: 5e5

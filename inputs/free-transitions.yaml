@@ -1,0 +1,27 @@
+# The paper's open question: the times between free transitions in region III.
+#
+# Each task runs until it has seen 2,500 transitions, or for 4e6 time units. The last two cases repeat
+# two points at half the time step. docs/free-transitions.md has the results of a reduced version.
+# See `survival`, `stay-histograms`, `mean-stays` and `thresholds`.
+#
+# Cost: 328 tasks, at most 160 core-hours and 228 GB of disk.
+#   mpirun -n 128 python -m flockhpc inputs/free-transitions.yaml
+#   python -m flockhpc report runs/free-transitions
+model: dossetti
+seed: 1
+parameters:
+  n: 200
+cases:
+  - {connectivity: 0.02, eta: {from: 1.66, to: 1.78, step: 0.03}, replicas: 16, run: {duration: 2e7}}
+  - {connectivity: 0.05, eta: {from: 1.74, to: 1.9, step: 0.04}, replicas: 16}
+  - {connectivity: 0.1, eta: {from: 1.8, to: 2.05, step: 0.05}}
+  - {connectivity: 0.15, eta: {from: 1.9, to: 2.15, step: 0.05}}
+  - {connectivity: 0.2, eta: {from: 1.95, to: 2.25, step: 0.05}}
+  - {connectivity: 0.1, eta: 1.9, dt: 0.025}
+  - {connectivity: 0.2, eta: 2.1, dt: 0.025}
+replicas: 8
+run:
+  transient: 2000
+  duration: 4e6
+  sample_every: 2
+  until: {transitions: 2500}

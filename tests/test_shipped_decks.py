@@ -1,0 +1,70 @@
+import argparse
+import math
+import re
+
+import numpy as np
+import pytest
+import yaml
+
+from flockhpc import open_results
+from flockhpc.commands import check
+from flockhpc.deck import load_deck
+from tests.support import ROOT, run_here, write_deck
+
+SHIPPED = sorted((ROOT / "inputs").glob("*.yaml"))
+each_deck = pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
+
+
+def ends(axis):
+    """The first and last values of a list or a range."""
+    if isinstance(axis, dict):
+        return [axis["from"], axis["to"]]
+    return [ends(axis[0])[0], ends(axis[-1])[-1]] if isinstance(axis, list) else [axis]
+
+
+def shortened(deck):
+    """Every case at both ends of every axis, for a few time units."""
+
+    def run(keys):
+        return keys | {key: time for key, time in (("transient", 2), ("duration", 10)) if key in keys}
+
+    def case(keys):
+        changes = {"model": str, "replicas": lambda _: 1, "run": run}
+        return {key: changes.get(key, ends)(value) for key, value in keys.items()}
+
+    cases = [case(keys) for keys in deck.get("cases", [{}])]
+    return deck | {
+        "parameters": case(deck["parameters"]),
+        "cases": cases,
+        "replicas": 1,
+        "run": run(deck["run"]),
+    }
+
+
+def test_each_of_the_papers_figures_has_a_deck():
+    assert {f"fig{number:02}" for number in range(1, 12)} <= {path.stem for path in SHIPPED}
+
+
+@each_deck
+def test_a_deck_passes_check_and_opens_with_its_cost_and_commands(path, capsys):
+    assert check.main(argparse.Namespace(deck=path, all=False)) == 0
+    printed = capsys.readouterr()
+    assert not printed.err
+    header = path.read_text(encoding="utf-8").partition("\nseed:")[0]
+    assert re.match(r"# \S.*\n#\n", header)
+    assert f"-m flockhpc inputs/{path.name}" in header
+    assert f"-m flockhpc report runs/{path.stem}" in header
+    assert "# Cost: " in header
+    if stated := re.search(r"([\d,]+) tasks, (?:about|at most) ([\d.]+) core-hours", header):
+        assert f": {stated[1]} tasks" in printed.out
+        estimate = float(re.search(r"(\S+) core-hours", printed.out)[1])
+        assert abs(math.log(float(stated[2]) / estimate)) < math.log(2)
+
+
+@each_deck
+def test_a_deck_runs_shortened(path, tmp_path):
+    deck = write_deck(tmp_path / path.name, **shortened(yaml.safe_load(path.read_text(encoding="utf-8"))))
+    with open_results(run_here(deck, tmp_path / "output")) as results:
+        assert set(results.summary["status"]) == {"complete"}
+        assert set(results.summary["model"]) == {task.model for task in load_deck(path).tasks}
+        assert np.all((results.summary["psi"] > 0) & (results.summary["psi"] < 1.01))
