@@ -20,16 +20,16 @@ def main(arguments: argparse.Namespace) -> int:
     from flockhpc.models import get_model
 
     console, deck = Console(), load_deck(arguments.deck)
-    tasks, keys = deck.tasks, tables.varying(deck.tasks)
+    tasks = deck.tasks
     for notice in deck.notices:
         console.notify(notice)
     points = counted(len({task.point_id for task in tasks}), "parameter point")
     console.say(f"{deck.name}: {counted(len(tasks), 'task')} at {points}, seed {tasks[0].seed}")
-    shared = {key: value for key, value in tables.coordinates(tasks[0]).items() if key not in keys}
+    shared, keys = tables.shared_and_varying(tasks)
     console.say("in all: " + ", ".join(f"{key} = {tables.number(value)}" for key, value in shared.items()))
     rows = [
         {"task_id": task.task_id}
-        | {key: tables.coordinates(task).get(key) for key in keys}
+        | tables.place(task, keys)
         | {
             "replica": task.replica,
             "transient": task.run.transient_samples * task.run.sample_every,

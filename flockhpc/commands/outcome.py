@@ -5,14 +5,17 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from flockhpc.commands import tables
-from flockhpc.storage.results import RESULTS, Columns, open_results
+from flockhpc.storage.results import RESULTS, Columns, open_results, read_column
 from flockhpc.sweep.collect import Collected
 from flockhpc.sweep.console import Console
 from flockhpc.sweep.survey import STATUSES
 from flockhpc.tasks import Task
 
-_SHOWN = ("psi", "psi_err", "rotation", "transitions", "region")
+_DIGITS = {"psi": 4, "psi_err": 2, "rotation": 3}
+_AS_THEY_ARE = ("transitions", "region")
 
 
 def tell_results(output: Path, tasks: Sequence[Task], collected: Collected, console: Console) -> None:
@@ -20,37 +23,26 @@ def tell_results(output: Path, tasks: Sequence[Task], collected: Collected, cons
         console.say(f"another process wrote {output / RESULTS} meanwhile, and that file stays")
         return
     with open_results(output / RESULTS) as results:
-        points = results.points
-    console.say(_points_table(points, tables.varying(tasks) or ["eta"]))
-    pairs = zip(points["psi"], points["psi_err"], strict=True)
-    if short := sum(math.isnan(error) and not math.isnan(psi) for psi, error in pairs):
+        points = {name: read_column(results.file["points"][name]) for name in (*_DIGITS, *_AS_THEY_ARE)}
+    console.say(_points_table(points, list({task.point_id: task for task in tasks}.values())))
+    if short := int(np.sum(np.isnan(points["psi_err"]) & ~np.isnan(points["psi"]))):
         console.say(
-            f"too short for an honest error bar: {short:,} of {len(points['psi']):,} points (psi_err is -)"
+            f"no honest error bar yet at {short:,} of {len(points['psi']):,} points; error_note says why"
         )
     counts = ", ".join(
         f"{collected.statuses[name]:,} {name}" for name in STATUSES if collected.statuses[name]
     )
-    causes = (
-        f"; `{shlex.join(['flockhpc', 'status', str(output)])}` says why"
-        if collected.statuses["failed"]
-        else ""
-    )
-    console.say(f"tasks: {counts}{causes}")
+    status = shlex.join(["flockhpc", "status", str(output)])
+    console.say(f"tasks: {counts}" + (f"; `{status}` says why" if collected.statuses["failed"] else ""))
     console.say(f"results, written {collected.how}: {output / RESULTS}")
 
 
-def _points_table(points: Columns, keys: list[str]) -> str:
-    total = len(points["psi"])
-    stride = math.ceil(total / tables.MOST_ROWS)
-    rows = []
-    for index in range(0, total, stride):
-        row = {name: points[name][index].item() for name in (*keys, *_SHOWN)}
-        rows.append(row | {name: _rounded(row[name], digits) for name, digits in _DIGITS.items()})
-    return tables.render(rows, total, f"all are in {RESULTS}")
-
-
-_DIGITS = {"psi": 4, "psi_err": 2, "rotation": 3}
-
-
-def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
+def _points_table(columns: Columns, points: Sequence[Task]) -> str:
+    keys = tables.varying(points) or ["eta"]
+    rows = [
+        tables.place(points[index], keys)
+        | {name: float(f"{columns[name][index]:.{digits}g}") for name, digits in _DIGITS.items()}
+        | {name: columns[name][index].item() for name in _AS_THEY_ARE}
+        for index in range(0, len(points), math.ceil(len(points) / tables.MOST_ROWS))
+    ]
+    return tables.render(rows, len(points), f"all are in {RESULTS}")

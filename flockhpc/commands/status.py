@@ -48,7 +48,7 @@ def main(arguments: argparse.Namespace) -> int:
         keys = tables.varying(manifest.tasks)
         rows = [
             {"failed task": task.task_id}
-            | {key: tables.coordinates(task).get(key) for key in keys}
+            | tables.place(task, keys)
             | {"replica": task.replica, "cause": standing.failure}
             for task, standing in failed[: tables.MOST_ROWS]
         ]

@@ -24,19 +24,36 @@ def render(rows: Sequence[Mapping[str, object]], total: int, rest: str) -> str:
     return "\n".join(lines)
 
 
-def varying(tasks: Sequence[Task]) -> list[str]:
-    """The keys of `coordinates` in which the tasks differ."""
-    first = coordinates(tasks[0])
-    differing: dict[str, None] = {}
-    for task in tasks:
-        own = coordinates(task)
-        if own != first:
-            differing |= {key: None for key in first | own if first.get(key) != own.get(key)}
-    return [key for key in first | differing if key in differing]
-
-
 def coordinates(task: Task) -> dict[str, object]:
     return {"model": task.model, **task.parameters}
+
+
+def place(task: Task, keys: Sequence[str]) -> dict[str, object]:
+    own = coordinates(task)
+    return {key: own.get(key) for key in keys}
+
+
+def shared_and_varying(tasks: Sequence[Task]) -> tuple[dict[str, object], list[str]]:
+    """The coordinates that all tasks have in common, and the keys of all the others."""
+    shared, keys = coordinates(tasks[0]), coordinates(tasks[0])
+    for own in map(coordinates, tasks):
+        keys |= own
+        shared = {key: value for key, value in shared.items() if own.get(key) == value}
+    return shared, [key for key in keys if key not in shared]
+
+
+def varying(tasks: Sequence[Task]) -> list[str]:
+    """The keys of `coordinates` that tell the tasks' points apart, without those that follow from them."""
+    points = [coordinates(task) for task in tasks]
+    keys, labels, distinct = [], [0] * len(points), 1
+    for key in dict.fromkeys(key for point in points for key in point):
+        numbers: dict[tuple[int, object], int] = {}
+        pairs = zip(labels, points, strict=True)
+        labels = [numbers.setdefault((label, point.get(key)), len(numbers)) for label, point in pairs]
+        if len(numbers) > distinct or (key == "eta" and len({point[key] for point in points}) > 1):
+            keys.append(key)
+        distinct = len(numbers)
+    return keys
 
 
 def size(count: float) -> str:

@@ -188,10 +188,13 @@ class Results:
         return {task_id: row for row, task_id in enumerate(self.summary["task_id"].tolist())}
 
     def _columns(self, group: str) -> Columns:
-        return {
-            name: np.char.decode(values, "utf-8") if values.dtype.kind == "S" else values
-            for name, values in Arrays(self.file[group]).items()
-        }
+        return {name: read_column(dataset) for name, dataset in self.file[group].items()}
+
+
+def read_column(dataset: h5py.Dataset) -> np.ndarray:
+    if dataset.dtype.kind == "S":
+        return np.array([cell.decode() for cell in dataset[()].tolist()], str)
+    return np.asarray(dataset[()])
 
 
 def open_results(path: str | os.PathLike[str]) -> Results:
