@@ -5,7 +5,6 @@ It uses h5py's low-level calls, because a sweep has some thirty datasets a task 
 
 import json
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 import h5py
@@ -43,8 +42,8 @@ class Stored(NamedTuple):
 
 
 class ResultsWriter:
-    def __init__(self, path: Path, attributes: Mapping[str, Value], settings: Settings) -> None:
-        self.file = h5py.File(path, "w", libver=("v108", "v110"), locking=False)
+    def __init__(self, file: h5py.File, attributes: Mapping[str, Value], settings: Settings) -> None:
+        self.file = file if isinstance(file, h5py.File) else h5py.File(file, "w")
         self._layout = h5p.create(h5p.DATASET_CREATE)
         self._layout.set_alloc_time(h5d.ALLOC_TIME_EARLY)
         self._layout.set_fill_time(h5d.FILL_TIME_NEVER)

@@ -4,14 +4,11 @@ Workers check and analyse one task each, while the master lays out the file. The
 series into it. It has a temporary name until it is whole.
 """
 
-import errno
 import math
-import os
-import re
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -22,6 +19,7 @@ from flockhpc.analysis.settings import Settings
 from flockhpc.storage.bulk import TaskRooms
 from flockhpc.storage.checkpoint import Commit
 from flockhpc.storage.files import TEMPORARY_SUFFIX, sync, temporary_name, writing
+from flockhpc.storage.hdf5_file import writable_hdf5
 from flockhpc.storage.manifest import Manifest, read_start
 from flockhpc.storage.provenance import provenance
 from flockhpc.storage.results import RESULTS
@@ -80,7 +78,7 @@ def collect(
     before = _fingerprint(results)
     temporary = temporary_name(results, "job-" if holds_lease else "collect-")
     try:
-        with writing(results), _hdf5_errors():
+        with writing(results):
             _remove_leftovers(results, holds_lease)
             statuses, rooms = _lay_out(team, output, manifest, temporary, notify, give_up_at)
             how = parallel_output.fill(team, output, temporary, rooms, notify)
@@ -100,9 +98,9 @@ def _lay_out(
 ) -> tuple[Counter[str], list[TaskRooms]]:
     settings = manifest.settings
     about = {"deck": manifest.deck_text, "deck_name": manifest.deck_name, "command": manifest.command}
-    writer = ResultsWriter(path, about | provenance(), settings)
     rooms, task_rows, point_rows = [], {}, {}
-    with writer.file:
+    with writable_hdf5(path, "w") as file:
+        writer = ResultsWriter(file, about | provenance(), settings)
         for result in _analyses(team, output, manifest, settings):
             if time.monotonic() > give_up_at:
                 raise OutOfTimeError
@@ -180,18 +178,6 @@ def _pool(
     return _PooledPoint(
         point_id, pipeline.pool_replicas(recordings, [found for _, found in replicas], settings)
     )
-
-
-@contextmanager
-def _hdf5_errors() -> Iterator[None]:
-    """HDF5 reports some of the system's errors only inside the text of other exceptions."""
-    try:
-        yield
-    except (OSError, RuntimeError, ValueError, KeyError) as error:
-        if match := re.search(r"errno = (\d+)", f"{error} {error.__context__}"):
-            number = int(match[1]) or errno.EIO
-            raise OSError(number, os.strerror(number)) from error
-        raise
 
 
 def _fingerprint(path: Path) -> tuple[int, int] | None:

@@ -10,6 +10,7 @@ import h5py
 
 from flockhpc.errors import UsageError
 from flockhpc.storage.bulk import TaskRooms, pieces, write_pieces
+from flockhpc.storage.hdf5_file import writable_hdf5
 from flockhpc.sweep.team import Team, next_result
 
 _WAYS = ("mpio", "mpi-io", "serial")
@@ -33,7 +34,7 @@ def fill(
         if not trouble:
             return f"by {team.size} ranks with {name}"
         notify(f"writing in parallel with {name} failed ({trouble}), so one rank writes")
-    with h5py.File(path, "r+", locking=False) as file:
+    with writable_hdf5(path, "r+") as file:
         write_pieces(file, pieces(output, tasks))
     return "by one process"
 

@@ -167,24 +167,41 @@ def test_one_rank_writes_if_parallel_writing_fails(tmp_path, code, cause):
     assert_same_results(tmp_path / "out", run_here(deck, tmp_path / "serial"))
 
 
+KILL_AT = """
+import os, pathlib, signal
+from flockhpc.storage import results_writer
+from flockhpc.sweep import launcher, parallel_output, scheduler
+from tests.support import shared_memory_removed
+
+real = {function}
+def die(*arguments, **options):
+    if {when}:
+        with shared_memory_removed([os.getpid()]):
+            pass
+        os.kill(os.getpid(), signal.SIGKILL)
+    return real(*arguments, **options)
+{function} = die
+"""
+
+
 @pytest.mark.parametrize(
-    ("rank", "moment"), [(0, "computing"), (1, "computing"), (0, "writing"), (2, "writing")]
+    ("function", "when"),
+    [
+        pytest.param("scheduler.Scheduler.report", "True", id="master while computing"),
+        pytest.param(
+            "pathlib.Path.replace", "arguments[1].name == 'checkpoint'", id="worker between renames"
+        ),
+        pytest.param("results_writer.ResultsWriter.add_columns", "True", id="master while writing"),
+        pytest.param("parallel_output.pieces", "launcher.launched_rank() == 2", id="worker while writing"),
+    ],
 )
-def test_a_killed_rank_ends_the_job_and_loses_no_commit(tmp_path, rank, moment):
-    earlier = small_deck(tmp_path / "deck.yaml", replicas=20)
-    output = run_here(earlier, tmp_path / "out")
-    results = (output / "results.h5").read_bytes()
-    deck = small_deck(tmp_path / "deck.yaml", replicas=20, duration=200, checkpoint_every="0.001s")
-    before = sum(committed_steps(output))
-    with start(deck, "--output", output, ranks=3) as job:
-        job.wait_until(lambda: sum(committed_steps(output)) > before, nap=0.002)
-        victim = job.ranks()[rank]
-        if moment == "writing":
-            job.wait_until(lambda: any(output.glob(".results.h5.*")), nap=0.002)
-        committed = sum(committed_steps(output))
-        job.kill_processes([victim])
-        job.finish(None)
-    assert sum(committed_steps(output)) >= committed
+def test_a_killed_rank_ends_the_job_and_loses_no_commit(tmp_path, function, when):
+    output = run_here(small_deck(tmp_path / "deck.yaml", replicas=2), tmp_path / "out")
+    results, before = (output / "results.h5").read_bytes(), committed_steps(output)
+    deck = small_deck(tmp_path / "deck.yaml", replicas=2, duration=80)
+    env = sabotaged(tmp_path, KILL_AT.format(function=function, when=when))
+    assert "Traceback" not in flockhpc(deck, "--output", output, ranks=3, env=env, status=None)
+    assert all(new >= old for new, old in zip(committed_steps(output), before, strict=True))
     assert (output / "results.h5").read_bytes() == results
     assert_same_results(run_here(deck, output), run_here(deck, tmp_path / "clean"))
     assert not list(output.rglob("*.tmp"))

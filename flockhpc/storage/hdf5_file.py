@@ -1,0 +1,47 @@
+"""Opening an HDF5 file for writing so that a full disk is an ordinary `OSError`.
+
+Left to itself, h5py drops errors that arise while a dataset closes, and HDF5 crashes at exit after a file
+fails to close. So HDF5 writes through Python, never hears of a failure, and we raise it afterwards.
+"""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Literal
+
+import h5py
+
+
+class _Disk(io.FileIO):
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        while rest and not self.failure:
+            with self._noting_failure():
+                rest = rest[super().write(rest) :]
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        with self._noting_failure():
+            super().truncate(size)
+        return size or 0
+
+    @contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.failure = self.failure or error
+
+
+@contextmanager
+def writable_hdf5(path: Path, mode: Literal["w", "r+"]) -> Iterator[h5py.File]:
+    with _Disk(path, "w+" if mode == "w" else "r+") as disk:
+        try:
+            with h5py.File(disk, mode, libver=("v108", "v110")) as file:
+                yield file
+        finally:
+            if disk.failure:  # the cause of any other error too, since HDF5 may read back what was dropped
+                raise disk.failure
