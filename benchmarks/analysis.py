@@ -1,6 +1,6 @@
 """How the time to analyse a task grows with its length: python benchmarks/analysis.py
 
-The series is a synthetic flock in region III, with a transition every 90 samples, so events grow with it.
+The series is a synthetic flock in region III, so the number of events grows with it.
 """
 
 import time
@@ -27,7 +27,7 @@ def switching_flock(samples: int) -> Recording:
         ("psi", "rotation", "sigma_parallel", "sigma_perp", "neighbour_range", "speed"), psi
     )
     series["reversals"] = rng.poisson(5, samples).cumsum().astype(np.float64)
-    return Recording("dossetti", {"n": 200, "mu": 40, "eta": ETA}, 1.0, 1000, series)
+    return Recording("dossetti", {"n": 200, "mu": 40, "eta": ETA, "tc": 10.0}, 1.0, 1000, series)
 
 
 def least_seconds(work: Callable[[], object], repeats: int) -> float:
