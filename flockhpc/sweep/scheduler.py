@@ -66,13 +66,16 @@ class Scheduler:
         """Work for an idle worker, `now` seconds into the run. None if no task is waiting."""
         if not any(self._waiting):
             return None
+        horizon = self.seconds_left(now) / self._workers
         measured = max((False, True), key=self._longest_waiting)
+        if self._waiting[False] and self._longest_waiting(True) < horizon / 2:
+            measured = False  # nothing is urgent, so find out early which estimates are wrong
         _, task = heapq.heappop(self._waiting[measured])
         work = self._work[task]
-        # Early slices are short too: they measure the costs, and a job that dies young keeps something.
+        # Early slices are short too, so that a job that dies young keeps something.
         seconds = max(_FIRST_SLICE_SECONDS, now / 2)
         if self._workers > 1 and self.unfinished > self._workers:
-            seconds = min(seconds, self.seconds_left(now) / self._workers / _SLICES_TO_THE_END)
+            seconds = min(seconds if measured else _FIRST_SLICE_SECONDS, horizon / _SLICES_TO_THE_END)
         shortest = max(
             _SHORTEST_SLICE_SECONDS,
             _COMPUTE_PER_OVERHEAD * self._overhead,

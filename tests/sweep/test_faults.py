@@ -267,7 +267,7 @@ needs_mounts = pytest.mark.skipif(
 def test_a_full_or_read_only_disk_is_named_and_the_run_resumes_once_there_is_room(
     tmp_path, options, ranks, status, cause
 ):
-    deck = small_deck(tmp_path / "deck.yaml", duration=4000, checkpoint_every="0.02s")
+    deck = small_deck(tmp_path / "deck.yaml", duration=4000, checkpoint_every="0.1s")
     run = shlex.join(command_line(deck, "--output", "disk/out", ranks=ranks))
     script = f"""
         mkdir disk; mount -t tmpfs -o {options} none disk

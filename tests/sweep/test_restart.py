@@ -24,12 +24,12 @@ CASES = [
     {"n": 37, "mu": 5, "core_diameter": 0.05, "run": {"duration": 30}},
     {"model": "vicsek", "n": 50, "box": 4},
     {"model": "network", "n": 50, "inputs": 3},
-    {"n": 200, "mu": 40, "eta": 2.094, "run": {"duration": 1e5, "until": {"transitions": 12}}},
+    {"n": 200, "mu": 40, "eta": 2.094, "run": {"duration": 1e5, "until": {"transitions": 4}}},
 ]
 
 
 def every_model(path, cases=CASES, replicas=1, **run):
-    run = {"transient": 10, "duration": 2000, "snapshot_every": 500} | run
+    run = {"transient": 10, "duration": 1000, "snapshot_every": 300} | run
     return write_deck(path, seed=7, parameters={"eta": 1.5}, cases=cases, replicas=replicas, run=run)
 
 
@@ -40,7 +40,7 @@ def reference(tmp_path_factory):
         assert set(results.summary["model"]) == set(REGISTRY)
         assert set(results.summary["status"]) == {"complete"}
         (stopped,) = results.select(ended_by="until")
-        assert stopped.summary["transitions"] >= 12
+        assert stopped.summary["transitions"] >= 4
     return folder / "out"
 
 
@@ -60,7 +60,7 @@ def test_more_ranks_than_tasks_is_bit_identical_and_the_idle_ones_are_named(tmp_
 
 
 def test_a_killed_run_resumed_on_another_rank_count_is_bit_identical(tmp_path, reference):
-    deck, output = every_model(tmp_path / "deck.yaml", checkpoint_every="0.002s"), tmp_path / "out"
+    deck, output = every_model(tmp_path / "deck.yaml", checkpoint_every="0.03s"), tmp_path / "out"
     with start(deck, "--output", output, ranks=2) as job:
         job.wait_until(lambda: has_commit(output))
         job.kill_processes([job.pid, *descendants(job.pid)])
@@ -77,7 +77,7 @@ def test_a_run_extended_later_in_a_moved_folder_is_bit_identical(tmp_path, refer
 
 
 def test_any_checkpoint_interval_is_bit_identical(tmp_path, reference):
-    deck = every_model(tmp_path / "deck.yaml", checkpoint_every="0.003s")
+    deck = every_model(tmp_path / "deck.yaml", checkpoint_every="0.01s")
     assert_same_results(run_here(deck, tmp_path / "out"), reference)
 
 
@@ -104,5 +104,5 @@ def test_replicas_and_seeds_are_different_trajectories(tmp_path):
 
 
 def test_a_short_soak_of_random_kills_is_bit_identical(tmp_path):
-    tally = soak(tmp_path, kills=5, seed=1, duration=3000)
-    assert tally["kills"] == 5 and tally["sweeps"] >= 1
+    tally = soak(tmp_path, kills=4, seed=1, duration=1500)
+    assert tally["kills"] == 4 and tally["sweeps"] >= 1

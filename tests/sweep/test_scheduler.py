@@ -31,6 +31,11 @@ def test_three_equal_tasks_share_two_workers(seconds):
     assert simulate([10**6] * 3, [1e-5] * 3, [seconds / 1e6] * 3, 2).seconds < 1.55 * seconds
 
 
+def test_one_long_task_does_not_wait_for_a_crowd_of_short_ones():
+    steps = [10**7] + [10**5] * 3000
+    assert simulate(steps, [1e-5] * len(steps), [1e-5] * len(steps), 31).excess < 0.03
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_127_workers_end_the_shipped_sweep_within_3_percent_of_the_bound(seed):
     tasks = load_deck(ROOT / "inputs" / "sweep.yaml").tasks

@@ -46,7 +46,7 @@ def test_a_signal_stops_the_run_with_status_75_and_partial_results(tmp_path, num
 def test_the_run_stops_by_itself_at_its_walltime(tmp_path):
     deck = small_deck(tmp_path / "deck.yaml", duration=1e8, sample_every=1000, transient=0)
     assert "stopped by --walltime" in flockhpc(
-        deck, "--output", tmp_path / "out", "--walltime", "12s", status=75
+        deck, "--output", tmp_path / "out", "--walltime", "10s", status=75
     )
     with open_results(tmp_path / "out") as results:
         assert results.summary["time"].sum() > 0
