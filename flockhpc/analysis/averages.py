@@ -13,6 +13,8 @@ from flockhpc.analysis.settings import Settings
 from flockhpc.analysis.states import States
 
 FEW_TRANSITIONS = "too few transitions for an error bar"
+# Columns that are not named after their series. "speed" is taken: it is a parameter of the Vicsek model.
+_SERIES_OF = {"mean_speed": "speed", "reversal_rate": "reversals"}
 
 
 def average(name: str, runs: Runs, states: States | None, settings: Settings) -> Estimate:
@@ -46,7 +48,7 @@ def _measured(name: str, recording: Recording) -> np.ndarray:
 
 
 def average_columns(runs: Runs, states: States | None, settings: Settings) -> dict[str, Scalar]:
-    names = {name: name for name in AVERAGED} | {"reversals": "reversal_rate"}
+    names = {_SERIES_OF.get(column, column): column for column in (*AVERAGED, "reversal_rate")}
     recorded = set(runs.recordings[0].series)
     estimates = {names[name]: average(name, runs, states, settings) for name in names if name in recorded}
 

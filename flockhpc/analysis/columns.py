@@ -13,7 +13,7 @@ AVERAGED = {
     "sigma_parallel": ("the mean square dispersion along the flock's velocity", "x0^2"),
     "sigma_perp": ("the mean square dispersion across the flock's velocity", "x0^2"),
     "neighbour_range": ("the distance to the neighbours", "x0"),
-    "speed": ("the individual speed", "v0"),
+    "mean_speed": ("the individual speed", "v0"),
 }
 
 
