@@ -1,7 +1,9 @@
 """The command line. Only the chosen command's module is imported, so that each starts fast."""
 
 import argparse
+import atexit
 import difflib
+import gc
 import os
 import sys
 from importlib import import_module
@@ -34,6 +36,10 @@ _EPILOG = "\n".join(
 
 def main() -> int:
     launcher.use_one_thread()
+    # Importing numba makes a great many objects that live for good. Scanning them again and again, and
+    # once more at exit, would take a fifth of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     words = sys.argv[1:]
     name = words.pop(0) if words and words[0] in _COMMANDS else "run"
     command = import_module(f"flockhpc.commands.{name}")

@@ -4,14 +4,14 @@ import json
 import platform
 import subprocess
 from datetime import UTC, datetime
-from importlib import metadata
+from importlib import import_module, metadata
 from pathlib import Path
 
 import h5py
 
 from flockhpc import __version__
 
-_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "h5py", "mpi4py", "pyyaml")
+_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "h5py", "mpi4py", "yaml")
 
 
 def provenance() -> dict[str, str]:
@@ -20,19 +20,12 @@ def provenance() -> dict[str, str]:
         "python": platform.python_version(),
         "hdf5": h5py.version.hdf5_version,
     }
-    versions |= {name: _version(name) for name in _LIBRARIES}
+    versions |= {name: import_module(name).__version__ for name in _LIBRARIES}
     return {
         "versions": json.dumps(versions),
         "git_commit": _checkout_commit() or _installed_commit() or "unknown",
         "date": datetime.now(UTC).isoformat(timespec="seconds"),
     }
-
-
-def _version(name: str) -> str:
-    try:
-        return metadata.version(name)
-    except metadata.PackageNotFoundError:
-        return "not installed"
 
 
 def _checkout_commit() -> str:
