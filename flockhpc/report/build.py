@@ -25,6 +25,11 @@ from flockhpc.storage.files import writing
 from flockhpc.storage.results import Results
 
 _DOTS_PER_INCH = 200
+_GLOSSARY = (
+    " TranS is the translational state, in which the flock flies, and OscS the oscillatory one, in which it "
+    "mills about its centre. Both persist in region I, only TranS in II and only OscS in IV; in III the "
+    "flock switches freely between them. Units are those of the model."
+)
 
 
 def write_report(
@@ -54,7 +59,7 @@ def write_report(
         built = Path(scratch)
         with house_style():
             chapters = [
-                _chapter(results, sweep, settings, built, f"{sweep.name}-" if len(sweeps) > 1 else "")
+                _chapter(results, sweep, built, f"{sweep.name}-" if len(sweeps) > 1 else "")
                 for sweep in sweeps
             ]
         page = Page(
@@ -76,11 +81,11 @@ def write_report(
     return cautions
 
 
-def _chapter(results: Results, sweep: Sweep, settings: Settings, folder: Path, prefix: str) -> Chapter:
+def _chapter(results: Results, sweep: Sweep, folder: Path, prefix: str) -> Chapter:
     criterion = str(results.file["critical_points"].attrs["criterion"])
     parts: dict[str, Iterable[Plot | Listing]] = {
         "Averages": chain(curves.order_plots(sweep), [listings.points_listing(sweep)]),
-        "Regions": chain(phase_plots(sweep, settings), [listings.critical_listing(sweep, criterion)]),
+        "Regions": chain(phase_plots(sweep), [listings.critical_listing(sweep, criterion)]),
         "Time series": trace_plots(results, sweep),
         "Distributions": distribution_plots(results, sweep),
         "Free transitions": chain(
@@ -116,7 +121,9 @@ def _introduction(sweep: Sweep) -> str:
     swept = ", ".join(f"{symbol(name)} ({distinct(sweep.points, name):,} values)" for name in varied)
     text = f"Swept: {swept}. " if swept else ""
     text += f"Fixed: {describe(sweep.points[0], sweep.fixed)}." if sweep.fixed else ""
+    if "dt" not in (*sweep.swept, *sweep.fixed) and sweep.points[0].get("dt", 0) > 0:
+        steps = [point["dt"] for point in sweep.points]
+        text += f" The time step goes with the others, from {min(steps):g} to {max(steps):g}."
     if "connectivity" in sweep.points[0]:
-        text += " TranS is the translational state, in which the flock flies, and OscS the oscillatory one, "
-        text += "in which it mills about its centre. Units are those of the model."
+        text += _GLOSSARY
     return text if sweep.measured else f"{text} Nothing has been measured yet."

@@ -46,7 +46,16 @@ def families(rows: Sequence[Row], names: Sequence[str], most: int) -> list[Famil
             chosen.append([by_first[id(first)] for first in group])
     if left:
         chosen.append([curve for curve in curves if id(curve[0]) in left])
-    return [_family(spread(group, MOST_CURVES), names) for group in spread(chosen, most)]
+    chosen = largest(chosen, [sum(map(len, group)) for group in chosen], most)
+    return [_family(spread(group, MOST_CURVES), names) for group in chosen]
+
+
+def largest(items: Sequence[Item], sizes: Sequence[int], most: int) -> list[Item]:
+    """Up to `most` items, in the order given. Among those of equal size the choice is spread out."""
+    least = sorted(sizes, reverse=True)[:most][-1]
+    kept = [place for place, size in enumerate(sizes) if size > least]
+    kept += spread([place for place, size in enumerate(sizes) if size == least], most - len(kept))
+    return [items[place] for place in sorted(kept)]
 
 
 def _family(curves: list[list[Row]], names: Sequence[str]) -> Family:
@@ -67,7 +76,7 @@ def most_examples(sweep: Sweep) -> int:
 
 def typical(sweep: Sweep, points: Sequence[Row], most: int) -> list[Row]:
     """Up to `most` points that show the kinds of behaviour: one of each kind in turn, from its middle."""
-    ordered = [group[0] for group in grouped(points, [*sweep.swept, "start"])]
+    ordered = sweep.in_order(points)
     if len(ordered) <= most:
         return ordered
     kinds: dict[tuple, list[Row]] = {}

@@ -19,6 +19,7 @@ _POOLED_TABLES = {
     "fits": "the laws fitted to stays and laminar intervals",
     "survival": "survival curves and histograms of stays and laminar intervals",
     "sensitivity": "the mean stays for other thresholds",
+    "smoothing": "the mean stays for other smoothing times",
 }
 
 

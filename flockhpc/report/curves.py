@@ -171,6 +171,7 @@ def _chart(sweep: Sweep, points: Sequence[Row], chart: _Chart, x: str) -> Iterat
         for _, own in columns
     ]
     names = [[describe(curve[0], family.varied) for curve in family.curves] for family in rows]
+    colours = [_colours(sweep, family) for family in rows]
     footer: list[Artist] = []
     if len(starts) > 1 and not side_by_side:
         footer += [swatch(start, color="black", **marks.start_look(k)) for k, start in enumerate(starts)]
@@ -183,7 +184,7 @@ def _chart(sweep: Sweep, points: Sequence[Row], chart: _Chart, x: str) -> Iterat
     # One key for all rows leaves the panels wider, which three columns need.
     shared = len(columns) > 2 and all(own == names[0] for own in names)
     if shared:
-        footer = _colour_key(names[0]) + footer
+        footer = _colour_key(names[0], colours[0]) + footer
     sheet = Sheet(
         titles,
         len(columns),
@@ -193,15 +194,17 @@ def _chart(sweep: Sweep, points: Sequence[Row], chart: _Chart, x: str) -> Iterat
         footer=footer,
     )
     panels = iter(sheet.panels)
-    for family, own_names in zip(rows, names, strict=True):
+    for family, own_names, own_colours in zip(rows, names, colours, strict=True):
         for quantity, own in columns:
             panel = next(panels)
             marks.scale_parameter(panel, "x", x, drawn)
-            _draw_family(panel, family, x, quantity, own)
+            _draw_family(panel, family, own_colours, x, quantity, own)
             if regions:
-                _draw_regions(panel, family, own)
+                _draw_regions(panel, family, own_colours, own)
         if not shared:
-            add_key(panel, _colour_key(own_names))
+            add_key(panel, _colour_key(own_names, own_colours))
+    if side_by_side:
+        _share_heights(sheet.panels)
 
     caption = chart.caption
     if any(np.isnan(marks.limits([p], q)[0][0]) and math.isfinite(p[q]) for q in quantities for p in drawn):
@@ -212,8 +215,24 @@ def _chart(sweep: Sweep, points: Sequence[Row], chart: _Chart, x: str) -> Iterat
     yield Plot(chart.name, f"{chart.title} against {symbol(x)}", caption, sheet.figure)
 
 
-def _colour_key(names: Sequence[str]) -> list[Artist]:
-    return [swatch(wrapped(name, 24), color=COLOURS[k], linewidth=2) for k, name in enumerate(names) if name]
+def _colours(sweep: Sweep, family: Family) -> list[str]:
+    """Where the colours suffice, a curve keeps its own in every figure."""
+    every = sorted({tuple(point[name] for name in family.varied) for point in sweep.points})
+    own = [tuple(curve[0][name] for name in family.varied) for curve in family.curves]
+    return [COLOURS[(every if len(every) <= len(COLOURS) else own).index(key)] for key in own]
+
+
+def _colour_key(names: Sequence[str], colours: Sequence[str]) -> list[Artist]:
+    pairs = zip(names, colours, strict=True)
+    return [swatch(wrapped(name, 24), color=colour, linewidth=2) for name, colour in pairs if name]
+
+
+def _share_heights(panels: Sequence[Axes]) -> None:
+    for pair in zip(panels[::2], panels[1::2], strict=True):
+        if all(panel.lines for panel in pair):
+            reach = [end for panel in pair for end in panel.get_ylim()]
+            for panel in pair:
+                panel.set_ylim(min(reach), max(reach))
 
 
 def _region_key(points: Sequence[Row]) -> list[Artist]:
@@ -225,10 +244,12 @@ def _region_key(points: Sequence[Row]) -> list[Artist]:
     ]
 
 
-def _draw_family(panel: Axes, family: Family, x: str, quantity: str, starts: Sequence[str]) -> None:
+def _draw_family(
+    panel: Axes, family: Family, colours: Sequence[str], x: str, quantity: str, starts: Sequence[str]
+) -> None:
     label(panel, axis_label(x), axis_label(quantity))
     shown: list[Row] = []
-    for colour, curve in zip(COLOURS, family.curves, strict=False):
+    for colour, curve in zip(colours, family.curves, strict=True):
         for place, start in enumerate(starts):
             own = [point for point in curve if point["start"] == start]
             if quantity == "neighbour_range":
@@ -266,12 +287,12 @@ def _draw_exact(panel: Axes, points: Sequence[Row], x: str, colour: str) -> None
     panel.plot(fine, np.sqrt(1 / n + (1 - 1 / n) * marks.laminar_psi(eta) ** 2), "--", color=colour)
 
 
-def _draw_regions(panel: Axes, family: Family, starts: Sequence[str]) -> None:
+def _draw_regions(panel: Axes, family: Family, colours: Sequence[str], starts: Sequence[str]) -> None:
     """One strip a curve, marked with its colour. A point's region reaches halfway to its neighbours."""
     inches = panel.figure.dpi_scale_trans
     above = Affine2D().translate(*(panel.transAxes - inches).transform((0, 1))) + inches
     place = blended_transform_factory(panel.transData, above)
-    for row, (colour, curve) in enumerate(zip(COLOURS, family.curves, strict=False)):
+    for row, (colour, curve) in enumerate(zip(colours, family.curves, strict=True)):
         own = [group[0] for group in grouped((p for p in curve if p["start"] in starts), ["eta"])]
         if distinct(own, "eta") < 2:
             continue

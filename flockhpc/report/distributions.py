@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from flockhpc.report.choice import most_examples, spread, typical
+from flockhpc.report.choice import largest, most_examples, typical
 from flockhpc.report.labels import Row, describe, number, shown_of
 from flockhpc.report.sheet import (
     COLOURS,
@@ -31,6 +31,7 @@ _MOST_CURVES = 6
 _MOST_CRESTS = 9
 _NARROWEST = 1e-9
 _FEWEST_MODES = 4  # in a point of a spectrum; a single mode scatters over decades
+_CUT = " A much narrower peak than the others runs off the top."
 _FILLED = " A filled curve is in region III."
 
 
@@ -69,13 +70,14 @@ def distribution_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
     if not points:
         return
     draw = partial(_draw_densities, results, sweep)
-    caption = "The stationary distribution of Ψ(t). A much narrower peak than the others runs off the top."
+    caption = "The stationary distribution of Ψ(t)." + _CUT
     yield _by_line(
         sweep, points, 10, partial(draw, "psi", "Ψ"), "psi-distribution", "Distribution of Ψ", caption
     )
     yield from _crests(results, sweep, points)
     if "histograms/angular_momentum" in longest_task(results, sweep, points[0]["point_id"]).group:
         caption = "The distribution of single particles' angular momentum L about the centre of mass."
+        caption += _CUT
         momentum = partial(draw, "angular_momentum", "L")
         yield _by_line(sweep, points, 10, momentum, "momentum-distribution", "Distribution of L", caption)
     caption = "The one-sided power spectral density of Ψ(t) of one replica, averaged in logarithmic bins."
@@ -99,7 +101,10 @@ def _by_line(
     lines = grouped(points, held)
     if len(points) <= _MOST_CURVES < 2 * len(lines):
         held, varied, lines = [], sweep.coordinates, [list(points)]
-    lines = [typical(sweep, line, _MOST_CURVES) for line in spread(lines, most)]
+    lines = [
+        typical(sweep, line, _MOST_CURVES)
+        for line in largest(lines, [min(len(line), _MOST_CURVES) for line in lines], most)
+    ]
     keys = [[describe(point, varied) for point in line] for line in lines]
     width = key_width([entry for key in keys for entry in key])
     sheet = Sheet(

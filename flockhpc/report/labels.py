@@ -6,7 +6,7 @@ from typing import Any
 
 Row = Mapping[str, Any]
 
-MEAN_SPEED = "speed"
+MEAN_SPEED = "mean_speed"
 GLOBAL = 1.0  # the connectivity of mu = n - 1, as in a deck
 
 _SYMBOLS = {
@@ -88,7 +88,7 @@ def setting(name: str, value: object) -> str:
         return str(value)
     if name == "connectivity" and value == GLOBAL:
         return "global coupling"
-    return str(value).replace("_", " ") if name == "integrator" else f"{symbol(name)} = {number(value)}"
+    return f"{value} integrator" if name == "integrator" else f"{symbol(name)} = {number(value)}"
 
 
 def describe(row: Row, names: Iterable[str]) -> str:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flockhpc.report.choice import spread
+from flockhpc.report.choice import busiest, spread
 from flockhpc.report.labels import KINDS, LAWS, Row, estimate, number, shown_of, symbol
-from flockhpc.report.stays import eventful, of_kind
+from flockhpc.report.stays import of_kind
 from flockhpc.report.sweeps import Sweep, grouped
 from flockhpc.storage.results import Results
 
@@ -23,7 +23,7 @@ class Listing(NamedTuple):
 
 
 def points_listing(sweep: Sweep) -> Listing:
-    points = [group[0] for group in grouped(sweep.measured, [*sweep.swept, "start"])]
+    points = sweep.in_order(sweep.measured)
     names = sweep.coordinates
     rows = [
         _place(point, names)
@@ -66,7 +66,9 @@ def critical_listing(sweep: Sweep, criterion: str) -> Listing:
 
 def fits_listing(results: Results, sweep: Sweep, count: str, kinds: Sequence[str]) -> Listing:
     rows = []
-    points, total = eventful(sweep, count, _MOST_ROWS // 2)
+    ordered = sweep.in_order(sweep.measured)
+    fitted = [point for point in ordered if any(point[f"law_{kind}"] for kind in kinds)]
+    points = busiest(fitted, count, _MOST_ROWS // 2)
     for point in points:
         for kind in kinds:
             if (fits := of_kind(results.pooled(point["point_id"]), "fits", kind)).size:
@@ -76,7 +78,11 @@ def fits_listing(results: Results, sweep: Sweep, count: str, kinds: Sequence[str
         "The law with the lowest BIC among those that the test of fit does not reject. All are in fits.csv."
     )
     return _listing(
-        "Best laws", caption + shown_of(len(points), total, "points"), rows, len(rows), "fits.csv"
+        "Best laws",
+        caption + shown_of(len(points), len(fitted), "points with a fit"),
+        rows,
+        len(rows),
+        "fits.csv",
     )
 
 

@@ -52,7 +52,7 @@ def _pictures(task: TaskResult, scenes: Sequence[Scene], dots: int) -> Iterator[
     cursor = right.axvline(scenes[0].time, **flock.TRACK)
     key = [swatch("centre's track", **flock.TRACK)] * follow + trace_key([task], scenes[0].time)
     if key:
-        figure.legend(handles=key, loc="lower right", ncols=len(key), columnspacing=0.8, handlelength=1.1)
+        figure.legend(handles=key, loc="lower right", ncols=3, columnspacing=0.8, handlelength=1.1)
     moving = (arrows, track, clock, cursor)
     for artist in moving:
         artist.set_animated(True)

@@ -6,9 +6,8 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.axes import Axes
 
-from flockhpc.analysis.settings import Settings
 from flockhpc.report import marks
-from flockhpc.report.choice import families, spread
+from flockhpc.report.choice import families, largest, spread
 from flockhpc.report.labels import GLOBAL, Row, axis_label, describe, shown_of, symbol
 from flockhpc.report.sheet import (
     COLOURS,
@@ -27,18 +26,19 @@ from flockhpc.report.sweeps import Sweep, distinct, grouped
 
 _MOST_PANELS = 6
 _FEWEST_FOR_PEAK = 3  # values of eta
+_VALLEY = 0.8  # P(Psi) has two peaks if it falls to this share of the lesser one between them
 _BORDERS = ("eta_ot", "eta_tb", "eta_bo", "eta_to", "eta_c", "eta_reversal")
 _BORDER_COLOURS = dict(zip(_BORDERS, COLOURS, strict=False))
 _TWO_PEAKS, _SLOW, _ONE_PEAK = "two-peaked P(Ψ)", "region III alone", "neither"
 _VERDICT_FILLS = {_TWO_PEAKS: "white", _SLOW: REGION_COLOURS["III"], _ONE_PEAK: "black"}
 
 
-def phase_plots(sweep: Sweep, settings: Settings) -> Iterator[Plot]:
+def phase_plots(sweep: Sweep) -> Iterator[Plot]:
     if "eta" in sweep.swept:
         yield from _phase_diagram(sweep)
         yield from _critical_points(sweep)
         yield from _widest_flocks(sweep)
-    yield from _crossover(sweep, settings)
+    yield from _crossover(sweep)
 
 
 def _phase_diagram(sweep: Sweep) -> Iterator[Plot]:
@@ -70,10 +70,9 @@ def _phase_diagram(sweep: Sweep) -> Iterator[Plot]:
         critical = [row for row in sweep.critical if all(row[name] == plane[0][name] for name in held)]
         for border in grouped(critical, ["name", "start"]):
             if border[0]["name"] != "eta_reversal":
-                border.sort(key=lambda row: row[y])
-                panel.plot(
-                    marks.values(border, "eta"), marks.values(border, y), "k|-", markersize=9, linewidth=0.7
-                )
+                border = _with_gaps(border, plane, y)
+                eta, height = marks.values(border, "eta"), marks.values(border, y)
+                panel.plot(eta, height, "k|-", markersize=9, linewidth=0.7)
     caption = (
         "The region of each point. I: both states persist. II: only TranS. III: free transitions between the "
         "two. IV: only OscS. Black marks are the critical points, joined by straight lines."
@@ -81,6 +80,13 @@ def _phase_diagram(sweep: Sweep) -> Iterator[Plot]:
     yield Plot(
         "phase-diagram", "Phase diagram", caption + shown_of(len(shown), len(planes), "planes"), sheet.figure
     )
+
+
+def _with_gaps(border: Sequence[Row], rows: Sequence[Row], name: str) -> list[Row]:
+    """So that a line breaks at the values of `name` where its border was not found."""
+    found = {row[name]: row for row in border}
+    missing = dict.fromkeys(("eta", "eta_low", "eta_high"), np.nan)
+    return [found.get(value, missing | {name: value}) for value in sorted({row[name] for row in rows})]
 
 
 def _regions(plane: Sequence[Row], y: str) -> list[tuple[Row, str]]:
@@ -103,7 +109,10 @@ def _critical_points(sweep: Sweep) -> Iterator[Plot]:
     total, usable = sum(map(len, options)), [own for own in options if own]
     if not usable:
         return
-    shown = [option for own in usable for option in spread(own, max(_MOST_PANELS // len(usable), 1))]
+    each = max(_MOST_PANELS // len(usable), 1)
+    shown = [
+        option for own in usable for option in largest(own, [distinct(rows, x) for x, rows in own], each)
+    ]
     present = {row["name"] for _, rows in shown for row in rows}
     footer = [
         swatch(name, color=colour, marker="o") for name, colour in _BORDER_COLOURS.items() if name in present
@@ -115,7 +124,8 @@ def _critical_points(sweep: Sweep) -> Iterator[Plot]:
         label(panel, axis_label(x), "critical noise η")
         marks.scale_parameter(panel, "x", x, rows)
         for border in grouped(rows, ["name"]):
-            marks.draw_curve(panel, border, x, "eta", _BORDER_COLOURS.get(border[0]["name"], GREY))
+            colour = _BORDER_COLOURS.get(border[0]["name"], GREY)
+            marks.draw_curve(panel, _with_gaps(border, rows, x), x, "eta", colour)
     caption = (
         "Each bar is a bracket: it joins the nearest decided points on the two sides. The borders are "
         "ot: I to II, tb: II to III, bo: III to IV, to: II to IV, and c: I to IV; at μ = 0, reversal is "
@@ -128,11 +138,14 @@ def _critical_points(sweep: Sweep) -> Iterator[Plot]:
 
 def _widest_flocks(sweep: Sweep) -> Iterator[Plot]:
     points = [point for point in sweep.measured if np.isfinite(point["sigma_perp"])]
-    lines = grouped(points, [*sweep.others("eta"), "start"])
+    if not points:
+        return
+    points = grouped(points, ["start"])[0]
+    lines = grouped(points, sweep.others("eta"))
     peaks = [max(line, key=lambda p: p["sigma_perp"]) for line in lines if len(line) >= _FEWEST_FOR_PEAK]
     shown = []
     for x in (name for name in sweep.numeric if name != "eta"):
-        names = [*sweep.others("eta", x), "start"]
+        names = sweep.others("eta", x)
         curves = [peak for curve in grouped(peaks, names) if len(curve) > 1 for peak in curve]
         shown += [(x, family) for family in families(curves, names, 1)]
     shown = shown[:_MOST_PANELS]
@@ -152,8 +165,11 @@ def _widest_flocks(sweep: Sweep) -> Iterator[Plot]:
             panel,
             [swatch(wrapped(name, 24), color=COLOURS[k], marker="o") for k, name in enumerate(key) if name],
         )
-    against = " and ".join(symbol(x) for x, _ in shown)
-    caption = "The greatest transverse dispersion over the sampled values of η, with its standard error."
+    against = ", ".join(symbol(x) for x, _ in shown)
+    caption = (
+        f"The greatest transverse dispersion over the sampled values of η, from the {points[0]['start']}."
+    )
+    caption += " Bars are one standard error."
     if any(
         np.isnan(peak["sigma_perp_err"]) for _, family in shown for curve in family.curves for peak in curve
     ):
@@ -161,11 +177,11 @@ def _widest_flocks(sweep: Sweep) -> Iterator[Plot]:
     yield Plot("greatest-dispersion", f"Greatest dispersion against {against}", caption, sheet.figure)
 
 
-def coexistence(line: Sequence[Row], settings: Settings) -> str:
+def _coexistence(line: Sequence[Row]) -> str:
     """Whether the two states coexist anywhere along a line in eta."""
     # One escape from the start also makes two peaks, so each state must have been left again.
     if any(
-        point["valley"] <= settings.max_valley
+        point["valley_unsmoothed"] <= _VALLEY
         and min(point["exits_translational"], point["exits_oscillatory"]) > 1
         for point in line
     ):
@@ -173,7 +189,7 @@ def coexistence(line: Sequence[Row], settings: Settings) -> str:
     return _SLOW if any(point["region"] == "III" for point in line) else _ONE_PEAK
 
 
-def _crossover(sweep: Sweep, settings: Settings) -> Iterator[Plot]:
+def _crossover(sweep: Sweep) -> Iterator[Plot]:
     points = [point for point in sweep.measured if 0 < point.get("connectivity", 0) < GLOBAL]
     held = sweep.others("eta", "n", "mu", "connectivity")
     planes = [p for p in grouped(points, held) if min(distinct(p, "n"), distinct(p, "connectivity")) > 1]
@@ -187,16 +203,16 @@ def _crossover(sweep: Sweep, settings: Settings) -> Iterator[Plot]:
     for panel, plane in zip(sheet.panels, shown, strict=True):
         label(panel, axis_label("n"), axis_label("connectivity"))
         marks.scale_parameter(panel, "x", "n", plane)
-        lines = [{**line[0], "verdict": coexistence(line, settings)} for line in grouped(plane, ["n", "mu"])]
+        lines = [{**line[0], "verdict": _coexistence(line)} for line in grouped(plane, ["n", "mu"])]
         for own in grouped(lines, ["verdict"]):
             fill = _VERDICT_FILLS[own[0]["verdict"]]
             panel.plot(marks.values(own, "n"), marks.values(own, "connectivity"), color=fill, **dot)
         _draw_crossover(panel, lines)
     caption = (
-        "Whether TranS and OscS coexist at any sampled η. Two-peaked: P(Ψ) has a valley, and each state was "
-        "left at least twice. Region III alone: a point is in region III without that. The crossover lies "
-        "midway between the highest connectivity with coexistence and the next one. A grid that is too "
-        "coarse in η, or runs that are too short, can miss coexistence."
+        "Whether TranS and OscS coexist at any sampled η. Two-peaked: P(Ψ) falls between its peaks to "
+        f"{_VALLEY:g} of the lesser one or below, and each state was left at least twice. Region III alone: "
+        "a point is in region III without that. The crossover lies midway between the highest two-peaked "
+        "connectivity and the next one. A coarse grid in η, or short runs, can miss coexistence."
     )
     yield Plot(
         "crossover",
@@ -209,8 +225,8 @@ def _crossover(sweep: Sweep, settings: Settings) -> Iterator[Plot]:
 def _draw_crossover(panel: Axes, lines: Sequence[Row]) -> None:
     sizes, borders = [], []
     for column in grouped(lines, ["n"]):
-        above = [pair for pair in pairwise(column) if pair[0]["verdict"] != _ONE_PEAK]
-        closed = above and column[-1]["verdict"] == _ONE_PEAK
+        above = [pair for pair in pairwise(column) if pair[0]["verdict"] == _TWO_PEAKS]
+        closed = above and column[-1]["verdict"] != _TWO_PEAKS
         sizes.append(column[0]["n"])
         borders.append(marks.values(above[-1], "connectivity").mean() if closed else np.nan)
     panel.plot(sizes, borders, color=GREY, marker="_", markersize=8, zorder=1)

@@ -191,13 +191,15 @@ def logarithmic(panel: Axes, which: str, low: float, high: float) -> None:
         axis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
     else:
         steps = (1, 2, 5) if decades < 1.6 else (1, 3) if decades < 2.4 else (1,)
+        if low < 1e-3 and decades > 1.3:  # such as 3×10⁻⁴ would reach into the axis's label
+            steps = (1,)
         axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=7))
     axis.set_major_formatter(_plain_power)
     axis.set_minor_locator(ticker.NullLocator())
 
 
 def _plain_power(value: float, _: object) -> str:
-    if 0.0099 < value < 9999 or value <= 0:
+    if 0.00099 < value < 9999 or value <= 0:
         return f"{value:g}"
     digits, power = f"{value:.2e}".split("e")
     return (

@@ -6,7 +6,7 @@ import numpy as np
 
 from flockhpc.analysis.columns import STATES
 from flockhpc.report import flock
-from flockhpc.report.choice import most_examples, typical
+from flockhpc.report.choice import most_examples, spread, typical
 from flockhpc.report.flock import Frame
 from flockhpc.report.labels import number, shown_of
 from flockhpc.report.sheet import Plot, Sheet, swatch
@@ -26,7 +26,7 @@ def snapshot_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
         return
     tasks = [longest_task(results, sweep, point["point_id"]) for point in points]
     frames = [Frame(task.summary["time"], *task.final()) for task in tasks]
-    sheet, caption = _pictures(sweep.titles(points), tasks, frames)
+    sheet, caption = _pictures(sweep.titles(points), tasks, frames, 2 if len(frames) in (2, 4) else 3)
     caption = f"The last state of one replica at each point. {caption}"
     yield Plot(
         "snapshots", "Final states", caption + shown_of(len(points), len(started), "points"), sheet.figure
@@ -36,17 +36,18 @@ def snapshot_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
 
 def _events(results: Results, sweep: Sweep) -> Iterator[Plot]:
     points, _ = eventful(sweep, "bursts", _MOST_SEARCHED, fewest=1)
-    points.sort(key=lambda point: -point["bursts"])
-    rows: list[list[tuple[str, TaskResult, Frame]]] = []
-    for point, title in zip(points, sweep.titles(points), strict=True):
-        task = longest_task(results, sweep, point["point_id"])
-        if len(rows) < _MOST_EVENTFUL and (moments := telling_snapshots(task)):
-            rows.append(
-                [(f"{title}, {name}", task, _snapshot(task, index)) for name, index in moments.items()]
-            )
+    tasks = [longest_task(results, sweep, point["point_id"]) for point in points]
+    found = [
+        (title, task, telling_snapshots(task))
+        for title, task in zip(sweep.titles(points), tasks, strict=True)
+    ]
+    rows = [
+        [(f"{title}, {name}", task, _snapshot(task, index)) for name, index in moments.items()]
+        for title, task, moments in spread([each for each in found if each[2]], _MOST_EVENTFUL)
+    ]
     if rows:
-        titles, tasks, frames = zip(*(picture for row in rows for picture in row), strict=True)
-        sheet, caption = _pictures(titles, tasks, frames)
+        titles, owners, frames = zip(*(picture for row in rows for picture in row), strict=True)
+        sheet, caption = _pictures(titles, owners, frames, max(map(len, rows)))
         caption = (
             "Stored snapshots of one run in each of its phases: the laminar one with the median Ψ, the one "
             f"deepest in a burst, and the one in OscS with the median Ψ. {caption}"
@@ -84,12 +85,12 @@ def _snapshot(task: TaskResult, index: int) -> Frame:
 
 
 def _pictures(
-    titles: Sequence[str], tasks: Sequence[TaskResult], frames: Sequence[Frame]
+    titles: Sequence[str], tasks: Sequence[TaskResult], frames: Sequence[Frame], columns: int
 ) -> tuple[Sheet, str]:
     follow = flock.travels(tasks[0])
     footer = [swatch("centre of mass", **flock.CENTRE), swatch("its track", **flock.TRACK)] if follow else []
     titles = [f"{title}, t = {number(frame.time, 6)}" for title, frame in zip(titles, frames, strict=True)]
-    sheet = Sheet(titles, 2 if len(frames) in (2, 4) else 3, height=None, footer=footer)
+    sheet = Sheet(titles, max(columns, 2), height=None, footer=footer)
     for panel, task, frame in zip(sheet.panels, tasks, frames, strict=True):
         view = flock.scene(frame, follow)
         flock.draw_flock(panel, [view], task.parameters, follow)

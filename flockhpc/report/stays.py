@@ -17,20 +17,19 @@ from flockhpc.storage.results import Arrays, Results
 
 _MOST_POINTS = 6
 _FEWEST_EVENTS = 6
+_TELLING_EVENTS = 30
 _BAND = "#d9d9d9"
 _DOTS: Look = {"color": "black", "linestyle": "", "marker": "o", "markersize": 2.4, "zorder": 3}
 _LAW_COLOURS = dict(zip(LAWS, COLOURS, strict=False))
 _FITS = (
-    " The thick line is the best law, a thin one is not rejected by the test of fit, and a dotted one is. "
+    " Lines are the fitted laws: thick for the best, dotted if the test of fit rejects them. "
     "A panel without lines has too few events to fit."
 )
 
 
-def eventful(
-    sweep: Sweep, count: str, most: int = _MOST_POINTS, fewest: int = _FEWEST_EVENTS
-) -> tuple[list[Row], int]:
+def eventful(sweep: Sweep, count: str, most: int, fewest: int = _FEWEST_EVENTS) -> tuple[list[Row], int]:
     """The points to draw, and how many could be. Every line along the axis gets one before any gets two."""
-    ordered = [group[0] for group in grouped(sweep.measured, [*sweep.swept, "start"])]
+    ordered = sweep.in_order(sweep.measured)
     enough = [point for point in ordered if point[count] >= fewest]
     firsts = [busiest(line, count, 1)[0] for line in grouped(enough, sweep.others(sweep.axis))]
     chosen = set(map(id, busiest(firsts, count, most)))
@@ -38,8 +37,14 @@ def eventful(
     return [point for point in enough if id(point) in chosen], len(enough)
 
 
+def _best_measured(sweep: Sweep, count: str, most: int) -> tuple[list[Row], int]:
+    """A curve from a handful of events is drawn only for lack of a better one."""
+    points, total = eventful(sweep, count, most)
+    return eventful(sweep, count, most, _TELLING_EVENTS)[0] or points, total
+
+
 def survival_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
-    points, total = eventful(sweep, "transitions")
+    points, total = _best_measured(sweep, "transitions", _MOST_POINTS)
     if not points:
         return
     shown = shown_of(len(points), total, "points with transitions")
@@ -59,7 +64,7 @@ def survival_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
 
 
 def laminar_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
-    points, total = eventful(sweep, "bursts")
+    points, total = _best_measured(sweep, "bursts", _MOST_POINTS)
     if points:
         sheet = _fitted(results, sweep, [(point, "laminar") for point in points], _draw_survival)
         caption = "The share of the intervals between bursts that last longer than t, in its confidence band."
@@ -138,29 +143,35 @@ def _draw_histogram(panel: Axes, bins: np.ndarray, fits: np.ndarray) -> None:
 
 
 def _sensitivity(results: Results, sweep: Sweep) -> Iterator[Plot]:
-    points, total = eventful(sweep, "transitions", 4)
-    points = [point for point in points if "sensitivity" in results.pooled(point["point_id"])]
-    if not points:
+    points, total = _best_measured(sweep, "transitions", _MOST_POINTS // 2)
+    cases = [
+        (title, table)
+        for point, title in zip(points, sweep.titles(points), strict=True)
+        for name in ("sensitivity", "smoothing")
+        if (table := results.pooled(point["point_id"]).get(name)) is not None
+    ]
+    if not cases:
         return
     looks: dict[str, Look] = {
         state: {"color": COLOURS[k], "marker": "os"[k], "linestyle": ""} for k, state in enumerate(STATES)
     }
     footer = [swatch(KINDS[state], **look) for state, look in looks.items()]
-    sheet = Sheet(sweep.titles(points), 2, footer=footer)
-    for panel, point in zip(sheet.panels, points, strict=True):
-        table = results.pooled(point["point_id"])["sensitivity"]
+    sheet = Sheet([title for title, _ in cases], 2, footer=footer)
+    for panel, (_, table) in zip(sheet.panels, cases, strict=True):
         places = np.arange(table.size)
         for shift, (state, look) in zip((-0.08, 0.08), looks.items(), strict=True):
-            stay = table[f"dwell_{state}"]
-            panel.errorbar(places + shift, stay, table[f"dwell_{state}_err"], elinewidth=0.7, **look)
-            panel.axhline(stay[0], color=look["color"], linewidth=0.5, linestyle="--")
-        panel.set_xticks(places, [f"{row['upper']:.2f}\n{row['lower']:.2f}" for row in table], size=6)
-        label(panel, "upper and lower threshold", "mean stay")
-        panel.xaxis.set_label_coords(0.5, -0.18)
+            panel.errorbar(places + shift, table[f"dwell_{state}"], table[f"dwell_{state}_err"], **look)
+        if "smoothing" in table.dtype.fields:
+            panel.set_xticks(places, [f"{time:.3g}" for time in table["smoothing"]])
+            label(panel, "smoothing time", "mean stay")
+        else:
+            panel.set_xticks(places, [f"{row['upper']:.2f}\n{row['lower']:.2f}" for row in table], size=6)
+            label(panel, "upper and lower threshold", "mean stay")
+            panel.xaxis.set_label_coords(0.5, -0.18)
         panel.set_ylim(bottom=0)
     caption = (
-        "The mean stays, with standard errors, when the thresholds are moved. Thresholds are fractions of "
-        "sin η / η. The first pair, and the dashed lines, are those in use."
+        "The mean stays, with standard errors, for other thresholds, and for other times over which Ψ is "
+        "averaged before it meets them. Thresholds are fractions of sin η / η, and the first pair is in use."
     )
     caption += shown_of(len(points), total, "points with transitions")
     yield Plot("thresholds", "Effect of the thresholds", caption, sheet.figure)

@@ -57,6 +57,9 @@ class Sweep:
     def others(self, *names: str | None) -> list[str]:
         return [name for name in self.swept if name not in names]
 
+    def in_order(self, points: Iterable[Row]) -> list[Row]:
+        return [point for group in grouped(points, [*self.swept, "start"]) for point in group]
+
     def titles(self, rows: Iterable[Row]) -> list[str]:
         names = self.coordinates
         return [describe(row, names) for row in rows]
@@ -130,10 +133,17 @@ def _sweep(
         key=lambda key: (key == "eta", _ORDER.index(key) if key in _ORDER else len(_ORDER)),
     )
     _name_starts(points, critical, swept)
-    fixed = [key for key in names if key not in varying]
+    fixed = [key for key in names if key not in varying and not _is_idle(key, points)]
     if distinct(points, "start") == 1:
         fixed.append("start")
     return Sweep(name, list(points), list(critical), tasks, tuple(swept), tuple(fixed))
+
+
+def _is_idle(name: str, points: Sequence[Row]) -> bool:
+    """Whether a parameter belongs to a feature that no point uses."""
+    if name == "groot_warren_lambda":
+        return all(point["integrator"] != "groot_warren" for point in points)
+    return name in ("core_diameter", "core_stiffness") and not any(point["core_diameter"] for point in points)
 
 
 def _redundant(sweep: str, points: Sequence[Row], varying: Sequence[str]) -> set[str]:

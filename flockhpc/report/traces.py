@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 
-import h5py
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from flockhpc.analysis.columns import STATES
+from flockhpc.analysis.transitions import running_mean, window_of
 from flockhpc.report.choice import most_examples, typical
 from flockhpc.report.labels import number, shown_of
 from flockhpc.report.sheet import COLOURS, GREY, STATE_COLOURS, Look, Plot, Sheet, label, swatch
@@ -18,9 +18,9 @@ from flockhpc.storage.results import Results, TaskResult
 
 _COLUMNS = 1200  # of a curve: about one a pixel
 _SETTLING = 10.0
-_BLOCK = 1 << 20  # samples in memory at once
-_MOST_EVENTS = {"transitions": 24, "bursts": 80}  # more would merge into a smear
+_MOST_EVENTS = {"transitions": 16, "bursts": 60}  # more would merge into a smear
 _THRESHOLD: Look = {"color": GREY, "linestyle": "--", "linewidth": 0.5}
+_SMOOTHED: Look = {"color": "#111111", "linewidth": 0.5}
 _BURST: Look = {"color": COLOURS[1], "linestyle": "", "marker": "v", "markersize": 2.5}
 _TRANSIENT: Look = {"facecolor": "none", "edgecolor": "#aaaaaa", "hatch": "////", "linewidth": 0}
 
@@ -50,10 +50,15 @@ def trace_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
     caption = "Ψ(t) of one replica at each point."
     if any(end < task.summary["time"] for task, end in zip(tasks, ends, strict=True)):
         caption += " A run with many events is cut short, so that they stay apart."
+    if any(_window(task) > 1 for task in tasks):
+        caption += " States change where smoothed Ψ meets a threshold, and bursts are found in Ψ itself."
     if len({_has_states(task) for task in tasks}) > 1:
         caption += " A panel without shading has no two states that can be told apart."
     yield Plot(
-        "time-series", "Time series", caption + shown_of(len(points), len(started), "points"), sheet.figure
+        "time-series",
+        "Ψ(t) of single runs",
+        caption + shown_of(len(points), len(started), "points"),
+        sheet.figure,
     )
 
 
@@ -62,6 +67,8 @@ def trace_key(tasks: Sequence[TaskResult], begin: float) -> list[Artist]:
     if any(_has_states(task) for task in tasks):
         key += [Patch(color=STATE_COLOURS[state], label=name) for state, name in STATES.items()]
         key.append(swatch("thresholds", **_THRESHOLD))
+    if any(_window(task) > 1 for task in tasks):
+        key.append(swatch("smoothed Ψ", **_SMOOTHED))
     if any("bursts" in task.statistics for task in tasks):
         key.append(swatch("burst", **_BURST))
     if any(task.summary["transient"] > begin for task in tasks):
@@ -71,11 +78,22 @@ def trace_key(tasks: Sequence[TaskResult], begin: float) -> list[Artist]:
 
 def draw_trace(panel: Axes, task: TaskResult, begin: float, end: float) -> None:
     summary, every = task.summary, task.summary["sample_every"]
-    index, psi = envelope(task.group["series/psi"], math.floor(begin / every), math.ceil(end / every) + 1)
-    panel.plot(index * every, psi, color="#222222", linewidth=0.4 if len(psi) > 400 else 0.9)
+    first, stop = math.floor(begin / every), math.ceil(end / every) + 1
+    window = _window(task)
+    lead = min(first, window)
+    stored = task.group["series/psi"][first - lead : stop + window]
+    shown = slice(lead, lead + stop - first)
+    index, psi = envelope(stored[shown])
+    time = (first + index) * every
+    panel.plot(
+        time, psi, color="#9a9a9a" if window > 1 else "#222222", linewidth=0.4 if len(psi) > 400 else 0.9
+    )
+    if window > 1:
+        index, smooth = envelope(running_mean(stored, window)[shown])
+        panel.plot((first + index) * every, smooth, **_SMOOTHED)
     # The fall from a start at Psi = 1 would leave half the panel empty.
-    settled = psi[index * every >= min(_SETTLING, end / 20)]
-    top = max((settled if settled.size else psi).max(), 1e-3)
+    settled = psi[time >= min(_SETTLING, end / 20)]
+    top = max((settled if settled.size else psi).max(), summary["psi_upper"] if _has_states(task) else 1e-3)
     panel.set(xlim=(begin, end if end > begin else begin + every), ylim=(0, 1.15 * top))
     panel.locator_params(axis="y", nbins=4)
     panel.locator_params(axis="x", nbins=4)
@@ -95,21 +113,14 @@ def draw_trace(panel: Axes, task: TaskResult, begin: float, end: float) -> None:
         panel.plot(times, np.full(times.size, 0.95), transform=edge, **_BURST)
 
 
-def envelope(series: h5py.Dataset, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+def envelope(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Indices and values to draw: the least and the greatest sample of each stretch, so no spike is lost."""
-    stop = min(stop, len(series))
-    width = (stop - first) // _COLUMNS
+    width = series.size // _COLUMNS
     if width < 2:
-        return np.arange(first, stop), series[first:stop]
-    indices, extremes, size = [], [], width * max(_BLOCK // width, 1)
-    for start in range(first, stop, size):
-        block = series[start : min(start + size, stop)]
-        edges = np.arange(0, block.size, width)
-        indices.append(np.repeat(start + edges, 2))
-        extremes.append(
-            np.column_stack([np.minimum.reduceat(block, edges), np.maximum.reduceat(block, edges)])
-        )
-    return np.concatenate(indices), np.concatenate(extremes).ravel()
+        return np.arange(series.size), series
+    edges = np.arange(0, series.size, width)
+    extremes = np.column_stack([np.minimum.reduceat(series, edges), np.maximum.reduceat(series, edges)])
+    return np.repeat(edges, 2), extremes.ravel()
 
 
 def state_spans(task: TaskResult) -> dict[str, list[tuple[float, float]]]:
@@ -124,6 +135,11 @@ def state_spans(task: TaskResult) -> dict[str, list[tuple[float, float]]]:
     return {
         own: [(times[k], times[k + 1]) for k, state in enumerate(states) if state == own] for own in STATES
     }
+
+
+def _window(task: TaskResult) -> int:
+    """The samples over which Psi was averaged before it met the thresholds."""
+    return window_of(task.summary["smoothing_time"], task.summary["sample_every"]) if _has_states(task) else 1
 
 
 def _has_states(task: TaskResult) -> bool:

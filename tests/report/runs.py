@@ -1,0 +1,49 @@
+"""Commands in this process, and results files whose statistics are made to order."""
+
+import argparse
+import csv
+import html
+import re
+from importlib import import_module
+
+from flockhpc.analysis.settings import DEFAULTS
+from flockhpc.deck import load_deck
+from flockhpc.report.sweeps import find_sweeps
+from flockhpc.storage.results import open_results
+from flockhpc.storage.results_writer import ResultsWriter
+from flockhpc.sweep.summaries import write_summaries
+from tests.support import write_deck
+
+
+def command(name, *words):
+    module, parser = import_module(f"flockhpc.commands.{name}"), argparse.ArgumentParser()
+    module.add_arguments(parser)
+    assert module.main(parser.parse_args(list(map(str, words)))) == 0
+
+
+def read_csv(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def page_text(folder):
+    body = (folder / "index.html").read_text("utf-8").partition("<body>")[2]
+    return html.unescape(re.sub("<[^>]*>", "", body))
+
+
+def made_to_order(folder, statistics=lambda parameters: {}, **deck):
+    """The sweeps of a deck whose points have the columns that `statistics` gives, with no simulation."""
+    tasks = load_deck(write_deck(folder / "deck.yaml", run={"duration": 1000}, **deck)).tasks
+    usual = {"psi": 0.5, "psi_err": 0.01, "measured_time": 1000.0, "observation_time": 1000.0}
+    points = {task.point_id: usual | statistics(task.parameters) for task in tasks}
+    writer = ResultsWriter(folder / "results.h5", {}, DEFAULTS)
+    with writer.file:
+        write_summaries(writer, tasks, {task.task_id: {} for task in tasks}, points, {}, DEFAULTS)
+    with open_results(folder) as results:
+        return find_sweeps(results)
+
+
+def curves_in(panel):
+    """The points of each line that has markers and joins them."""
+    lines = [line for line in panel.lines if line.get_marker() != "None" and line.get_linestyle() != "None"]
+    return [line.get_xydata().tolist() for line in lines]
