@@ -49,7 +49,7 @@ def _pictures(task: TaskResult, scenes: Sequence[Scene], dots: int) -> Iterator[
     clock = left.text(0, 1.025, "", transform=left.transAxes)
     draw_trace(right, task, scenes[0].time, scenes[-1].time)
     right.set_title(typeset(describe(parameters, [name for name in _IN_TITLE if name in parameters])), pad=4)
-    cursor = right.axvline(scenes[0].time, **flock.TRACK)
+    cursor = right.axvline(scenes[0].time, color="black", linewidth=1.0)
     key = [swatch("centre's track", **flock.TRACK)] * follow + trace_key([task], scenes[0].time)
     if key:
         figure.legend(handles=key, loc="lower right", ncols=3, columnspacing=0.8, handlelength=1.1)

@@ -131,8 +131,10 @@ class Sheet:
             titles = [f"({_letter(place)}) {title}" for place, title in enumerate(titles)]
         titles = [wrapped(title, room) for title in titles]
         top = _GAP + header + _TITLE_LINE * max(len(title.splitlines()) for title in titles)
-        across = _key_columns([str(entry.get_label()) for entry in footer], width)
-        below = 0.16 * math.ceil(len(footer) / across) + 0.08 if footer else 0.0
+        entries = [str(entry.get_label()) for entry in footer]
+        across = _key_columns(entries, width)
+        lines = max(len("\n".join(column).splitlines()) for column in np.array_split(entries, across))
+        below = 0.15 * lines + 0.09 if footer else 0.0
         pitch = top + self._height + _BOTTOM
         total = rows * pitch + below
 

@@ -17,7 +17,7 @@ from flockhpc.storage.results import Arrays, Results
 
 _MOST_POINTS = 6
 _FEWEST_EVENTS = 6
-_TELLING_EVENTS = 30
+_TELLING_EVENTS = 20
 _BAND = "#d9d9d9"
 _DOTS: Look = {"color": "black", "linestyle": "", "marker": "o", "markersize": 2.4, "zorder": 3}
 _LAW_COLOURS = dict(zip(LAWS, COLOURS, strict=False))
@@ -161,7 +161,7 @@ def _sensitivity(results: Results, sweep: Sweep) -> Iterator[Plot]:
         places = np.arange(table.size)
         for shift, (state, look) in zip((-0.08, 0.08), looks.items(), strict=True):
             panel.errorbar(places + shift, table[f"dwell_{state}"], table[f"dwell_{state}_err"], **look)
-        if "smoothing" in table.dtype.fields:
+        if "smoothing" in (table.dtype.names or ()):
             panel.set_xticks(places, [f"{time:.3g}" for time in table["smoothing"]])
             label(panel, "smoothing time", "mean stay")
         else:
