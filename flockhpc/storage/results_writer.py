@@ -43,18 +43,18 @@ class Stored(NamedTuple):
 
 class ResultsWriter:
     def __init__(self, file: h5py.File, attributes: Mapping[str, Value], settings: Settings) -> None:
-        self.file = file if isinstance(file, h5py.File) else h5py.File(file, "w")
+        self._file = file
         self._layout = h5p.create(h5p.DATASET_CREATE)
         self._layout.set_alloc_time(h5d.ALLOC_TIME_EARLY)
         self._layout.set_fill_time(h5d.FILL_TIME_NEVER)
         self._layout.set_obj_track_times(False)
         self._with_parents = h5p.create(h5p.LINK_CREATE)
         self._with_parents.set_create_intermediate_group(True)
-        _annotate(self.file["/"].id, {**attributes, "format_version": FORMAT_VERSION})
+        _annotate(self._file["/"].id, {**attributes, "format_version": FORMAT_VERSION})
         recorded = {name: "automatic" if value is None else value for name, value in vars(settings).items()}
-        self._group(self.file.id, "analysis", recorded)
-        self._tasks = self._group(self.file.id, "tasks")
-        self._group(self.file.id, "pooled")
+        self._group(self._file.id, "analysis", recorded)
+        self._tasks = self._group(self._file.id, "tasks")
+        self._group(self._file.id, "pooled")
 
     def add_task(self, task: Task, series: Sequence[Observable], stored: Stored | None) -> TaskRooms:
         """Everything but the statistics. A task with no commit gets empty series, and nothing else."""
@@ -85,15 +85,15 @@ class ResultsWriter:
         )
 
     def add_start(self, name: str, particles: Particles) -> None:
-        self._add_particles(self.file.id, f"starts/{name}", particles)
+        self._add_particles(self._file.id, f"starts/{name}", particles)
 
     def add_tables(self, path: str, tables: Mapping[str, Table]) -> None:
         for name, table in tables.items():
-            self._write(self.file.id, f"{path}/{name}", table)
+            self._write(self._file.id, f"{path}/{name}", table)
 
     def add_columns(self, path: str, columns: Mapping[str, Table], about: Mapping[str, Value]) -> None:
         """A group whose datasets keep their order, as a table's columns should."""
-        _annotate(self.file.create_group(path, track_order=True).id, about)
+        _annotate(self._file.create_group(path, track_order=True).id, about)
         self.add_tables(path, columns)
 
     def _add_histograms(self, group: Location, stored: Stored) -> None:

@@ -10,6 +10,8 @@ import h5py
 from flockhpc.analysis import pipeline
 from flockhpc.analysis.findings import Findings, Recording
 from flockhpc.analysis.settings import Settings
+from flockhpc.storage.files import writing
+from flockhpc.storage.hdf5_file import writable_hdf5
 from flockhpc.storage.results import Results, TaskResult
 from flockhpc.storage.results_writer import ResultsWriter
 from flockhpc.sweep.recordings import recording
@@ -33,14 +35,14 @@ def stored_settings(results: Results, overrides: Mapping[str, Any]) -> Settings:
 def reanalyse(results: Results, settings: Settings, path: Path) -> None:
     """Write a results file with new statistics, which links to the samples in `results`."""
     source = str(results.path.resolve())
-    writer = ResultsWriter(path, dict(results.file.attrs), settings)
     tasks, points = [], dict[str, list[tuple[Task, TaskResult]]]()
     for result in results.select():
         tasks.append(stored_task(result))
         points.setdefault(tasks[-1].point_id, []).append((tasks[-1], result))
     task_rows: dict[str, Row] = {}
     point_rows: dict[str, Row] = {}
-    with writer.file as file:
+    with writing(path), writable_hdf5(path, "w") as file:
+        writer = ResultsWriter(file, dict(results.file.attrs), settings)
         for point_id, replicas in points.items():
             recordings: list[Recording] = []
             findings: list[Findings] = []

@@ -46,10 +46,10 @@ def write_summaries(
     """`task_rows` and `point_rows` are keyed by id, and hold all but a row's identity and region."""
     points = {task.point_id: _identity(task) | point_rows[task.point_id] for task in tasks}
     regions, critical_points = pipeline.classify_regions(list(points.values()), settings)
-    for point, region in zip(points.values(), regions, strict=True):
-        point["region"] = region
+    for (point_id, point), region in zip(points.items(), regions, strict=True):
+        point |= {"point_id": point_id, "region": region}
     rows = [
-        {"task_id": task.task_id, **_identity(task), **task_rows[task.task_id]}
+        {"task_id": task.task_id, "point_id": task.point_id, **_identity(task), **task_rows[task.task_id]}
         | {"region": points[task.point_id]["region"]}
         for task in tasks
     ]
@@ -68,7 +68,8 @@ def write_summaries(
 
 
 def _identity(task: Task) -> Row:
-    return {"point_id": task.point_id, "model": task.model, "seed": task.seed, **task.parameters}
+    """Without the ids: regions are found along lines of points that differ only in eta and their start."""
+    return {"model": task.model, "seed": task.seed, **task.parameters}
 
 
 def _parameter_columns(tasks: Sequence[Task], definitions: Mapping[str, str]) -> dict[str, Column]:

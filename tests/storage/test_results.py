@@ -95,6 +95,16 @@ def test_a_run_too_short_for_an_error_bar_says_so(output):
         assert np.isnan(results.summary["psi_err"]).all() and all(results.summary["error_note"])
 
 
+def test_a_sweep_from_both_starts_has_regions_and_a_critical_point(tmp_path):
+    parameters = {"n": 100, "mu": 0, "eta": [0.2, 0.3, 1.0, 1.2], "initial": ["translational", "oscillatory"]}
+    deck = small_deck(tmp_path / "deck.yaml", parameters=parameters, duration=1500)
+    with open_results(run_here(deck, tmp_path / "out")) as results:
+        assert results.summary["region"].tolist() == ["I"] * 4 + ["IV"] * 4
+        critical = results.critical_points
+        row = critical["name"].tolist().index("eta_c")
+        assert (critical["mu"][row], critical["eta_low"][row], critical["eta_high"][row]) == (0, 0.3, 1.0)
+
+
 def test_tasks_are_selected_by_parameter(output):
     with open_results(output) as results:
         assert len(results.select()) == 12
