@@ -160,7 +160,7 @@ class _Dossetti(Model):
         flock = initial_flock(parameters, stream_key, given)
         # Steps of no length move nothing. They find the forces at t = 0, and fill the integrator's memory.
         at_rest = _Trajectory(parameters, flock._asdict(), 0.0)
-        at_rest.advance(1 + len(flock.memory))
+        at_rest.advance(2)
         return at_rest.state() | {"steps": flock.steps}
 
     def simulation(self, parameters: Parameters, state: State) -> Simulation:

@@ -13,17 +13,14 @@ from flockhpc.kernels.averages import mean
 from flockhpc.kernels.jit import inline, routine
 from flockhpc.models.dossetti_state import Floats, Flock
 
-MEMORY_DEPTH = {"exponential": 2, "groot_warren": 1}
-
 
 class Weights(NamedTuple):
-    """A quantity after one step, as a weighted sum of the present state and the last three propulsions."""
+    """A quantity after one step, as a weighted sum of the present state and the last two propulsions."""
 
     x: float
     v: float
     u0: float
     u1: float
-    u2: float
 
 
 class Propagator(NamedTuple):
@@ -47,19 +44,19 @@ def make_scheme(integrator: str, dt: float, kappa: float, groot_warren_lambda: f
 
 @lru_cache(maxsize=256)
 def _propagator(dt: float, kappa: float) -> Propagator:
-    """The exact step of the damped spring, driven by the parabola through the last three propulsions.
+    """The exact step of the damped spring, driven by the line through the last two propulsions.
 
-    This is the third-order exponential Adams-Bashforth method. Decimal arithmetic gives every machine
+    This is the second-order exponential Adams-Bashforth method. Decimal arithmetic gives every machine
     the same weights, and needs no special case for critical damping or a missing spring.
     """
     with localcontext(Context(prec=60)):
         h = Decimal(dt)
-        # The rates of change, per step, of (x, v, u, h u', h^2 u'').
-        rates = np.full((5, 5), Decimal(0))
+        # The rates of change, per step, of (x, v, u, h du/dt).
+        rates = np.full((4, 4), Decimal(0))
         rates[0, 1], rates[1, :3] = h, (-h * Decimal(kappa), -h, h)
-        rates[2, 3] = rates[3, 4] = Decimal(1)
+        rates[2, 3] = Decimal(1)
         flow = _matrix_exponential(rates)
-        backward_differences = np.array([[2, 0, 0], [3, -4, 1], [2, -4, 2]], object) / Decimal(2)
+        backward_differences = np.array([[1, 0], [1, -1]], object)
         weights = np.hstack([flow[:2, :2], flow[:2, 2:] @ backward_differences])
     return Propagator(*(Weights(*map(float, row)) for row in weights))
 
@@ -76,23 +73,23 @@ def _matrix_exponential(matrix: np.ndarray) -> np.ndarray:
 
 
 @inline
-def _weigh(weights: Weights, x: float, v: float, u0: float, u1: float, u2: float) -> float:
-    return (weights.x * x + weights.v * v) + (weights.u0 * u0 + weights.u1 * u1 + weights.u2 * u2)
+def _weigh(weights: Weights, x: float, v: float, u0: float, u1: float) -> float:
+    return (weights.x * x + weights.v * v) + (weights.u0 * u0 + weights.u1 * u1)
 
 
 @routine
-def _exponential_step(scheme: Scheme, x: Floats, v: Floats, u0: Floats, u1: Floats, u2: Floats) -> float:
+def _exponential_step(scheme: Scheme, x: Floats, v: Floats, u0: Floats, u1: Floats) -> float:
     """Advance one component, and return how far the centre of mass moves."""
     relative, centre = scheme.relative, scheme.centre
-    means = (0.0, mean(v), mean(u0), mean(u1), mean(u2))
+    means = (0.0, mean(v), mean(u0), mean(u1))
     # The spring must not act on the mean motion, so that part of the step is replaced by the centre's.
     x_offset = -_weigh(relative.x, *means)
     v_offset = _weigh(centre.v, *means) - _weigh(relative.v, *means)
     for i in range(x.size):
-        now = (x[i], v[i], u0[i], u1[i], u2[i])
+        now = (x[i], v[i], u0[i], u1[i])
         x[i] = _weigh(relative.x, *now) + x_offset
         v[i] = _weigh(relative.v, *now) + v_offset
-        u1[i], u2[i] = now[2], now[3]
+        u1[i] = now[2]
     return _weigh(centre.x, *means)
 
 
@@ -125,9 +122,9 @@ def predict(flock: Flock, scheme: Scheme) -> None:
     for axis in range(2):
         x, v, u, memory = flock.position[axis], flock.velocity[axis], flock.propulsion[axis], flock.memory
         if scheme.exponential:
-            flock.centre[axis] += _exponential_step(scheme, x, v, u, memory[0, axis], memory[1, axis])
+            flock.centre[axis] += _exponential_step(scheme, x, v, u, memory[axis])
         else:
-            flock.centre[axis] += _groot_warren_predict(scheme, x, v, memory[0, axis])
+            flock.centre[axis] += _groot_warren_predict(scheme, x, v, memory[axis])
 
 
 @inline
@@ -136,7 +133,7 @@ def correct(flock: Flock, scheme: Scheme) -> None:
     if not scheme.exponential:
         for axis in range(2):
             x, v, u = flock.position[axis], flock.velocity[axis], flock.propulsion[axis]
-            _groot_warren_correct(scheme, x, v, u, flock.memory[0, axis])
+            _groot_warren_correct(scheme, x, v, u, flock.memory[axis])
 
 
 @routine

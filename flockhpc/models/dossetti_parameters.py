@@ -9,7 +9,7 @@ from flockhpc.tasks import Parameters, Value
 Notify = Callable[[str, str], None]
 
 # The largest steps that are known to give converged dwell times at kappa = 1, tc = 10: docs/time-step.md.
-GOOD_STEP = {"exponential": 0.05, "groot_warren": 0.025}
+GOOD_STEP = {"exponential": 0.025, "groot_warren": 0.025}
 _LAMBDA = 0.75
 _STIFFNESS = 1e4
 _ROUNDING = 1e-9

@@ -8,7 +8,6 @@ from flockhpc.kernels.elementary import sincos
 from flockhpc.kernels.jit import kernel
 from flockhpc.kernels.random import Stream, fill_normal, new_stream
 from flockhpc.models.base import Particles
-from flockhpc.models.dossetti_integrators import MEMORY_DEPTH
 from flockhpc.models.dossetti_state import Floats, Flock
 from flockhpc.tasks import Parameters
 
@@ -30,7 +29,7 @@ def initial_flock(parameters: Parameters, stream_key: int, given: Particles | No
         stream=stream,
         propulsion=np.zeros((2, n)),
         repulsion=np.zeros((2, n)),
-        memory=np.zeros((MEMORY_DEPTH[str(parameters["integrator"])], 2, n)),
+        memory=np.zeros((2, n)),
         sense=np.zeros(n),
         reversals=np.zeros(1, np.int64),
         steps=np.zeros(1, np.int64),

@@ -20,7 +20,7 @@ class Flock(NamedTuple):
     stream: Stream
     propulsion: Floats  # u(psi + phi), from the latest evaluation
     repulsion: Floats
-    memory: Floats  # the integrator's earlier forces, shape (depth, 2, n)
+    memory: Floats  # the integrator's: the propulsion one step earlier, or Groot and Warren's total force
     sense: Floats  # of each particle's rotation: +1, -1, or 0 until it has one
     reversals: NDArray[np.int64]  # shape (1,)
     steps: NDArray[np.int64]  # shape (1,)

@@ -12,12 +12,10 @@ def complex_of(components):
 
 
 def driven_spring(kappa, dt):
-    """The matrix that takes (x, v, u now, u one step ago, u two steps ago) to the next (x, v)."""
+    """The matrix that takes (x, v, u now, u one step ago) to the next (x, v)."""
     rates = np.array([[0, 1], [-kappa, -1]])
-    parabolas = interpolate.BarycentricInterpolator([0, -dt, -2 * dt], np.identity(3))
-    driven, _ = integrate.quad_vec(
-        lambda t: np.outer(linalg.expm(rates * (dt - t))[:, 1], parabolas(t)), 0, dt
-    )
+    lines = interpolate.BarycentricInterpolator([0, -dt], np.identity(2))
+    driven, _ = integrate.quad_vec(lambda t: np.outer(linalg.expm(rates * (dt - t))[:, 1], lines(t)), 0, dt)
     return np.hstack([linalg.expm(rates * dt), driven])
 
 
@@ -29,7 +27,7 @@ class NaiveFlock:
         self.z = state["z"].copy()
         self.stream = NaiveStream(state["stream"])
         self.spring, self.free = driven_spring(point["kappa"], point["dt"]), driven_spring(0, point["dt"])
-        self.history = [self.propulsion(self.v)] * 3
+        self.history = [self.propulsion(self.v)] * 2
         self.f = self.force(self.v)
         self.steps, self.reversals, self.sense = 0, 0, np.zeros(point["n"])
         self.look_for_reversals()
@@ -68,7 +66,7 @@ class NaiveFlock:
             centre = now.mean(axis=1, keepdims=True)
             self.x, self.v = self.spring @ (now - centre) + self.free @ centre
             self.half_kick()
-            self.history = [self.propulsion(self.v), *self.history[:2]]
+            self.history = [self.propulsion(self.v), self.history[0]]
         self.steps += 1
         self.look_for_reversals()
 
