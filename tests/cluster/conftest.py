@@ -41,10 +41,16 @@ class Slurm:
             fields = dict(re.findall(r"(\w+)=(\S*)", self.call("scontrol", "show", "job", job).stdout))
             if fields["JobState"] not in UNFINISHED:
                 return fields
-            if fields["Reason"] == "BeginTime":  # a requeued job would wait for two minutes
+            # A requeued job would wait for two minutes. Its last round's daemons must be gone, though:
+            # the next round's sockets have the same names.
+            if fields["Reason"] == "BeginTime" and not self._step_sockets(job):
                 self.call("scontrol", "update", f"JobId={job}", "StartTime=now")
             time.sleep(1)
         raise TimeoutError(f"job {job} is still {fields['JobState']}")
+
+    def _step_sockets(self, job):
+        spool = Path(self.variables["SLURM_CONF"]).parent
+        return [*spool.glob(f"localhost_{job}.*"), *spool.glob(f"sock.pmi2.{job}.*")]
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from importlib import import_module
 from flockhpc.analysis.settings import DEFAULTS
 from flockhpc.deck import load_deck
 from flockhpc.report.sweeps import find_sweeps
+from flockhpc.storage.hdf5_file import writable_hdf5
 from flockhpc.storage.results import open_results
 from flockhpc.storage.results_writer import ResultsWriter
 from flockhpc.sweep.summaries import write_summaries
@@ -36,8 +37,8 @@ def made_to_order(folder, statistics=lambda parameters: {}, **deck):
     tasks = load_deck(write_deck(folder / "deck.yaml", run={"duration": 1000}, **deck)).tasks
     usual = {"psi": 0.5, "psi_err": 0.01, "measured_time": 1000.0, "observation_time": 1000.0}
     points = {task.point_id: usual | statistics(task.parameters) for task in tasks}
-    writer = ResultsWriter(folder / "results.h5", {}, DEFAULTS)
-    with writer.file:
+    with writable_hdf5(folder / "results.h5", "w") as file:
+        writer = ResultsWriter(file, {}, DEFAULTS)
         write_summaries(writer, tasks, {task.task_id: {} for task in tasks}, points, {}, DEFAULTS)
     with open_results(folder) as results:
         return find_sweeps(results)
