@@ -19,12 +19,12 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _collect(output: Path, team: Team, console: Console) -> int:
     from flockhpc.commands.outcome import tell_results
+    from flockhpc.storage.folder import require_replaceable
     from flockhpc.storage.manifest import read_manifest
-    from flockhpc.storage.results import RESULTS, refuse_newer_results
     from flockhpc.sweep.collect import collect
 
     manifest = read_manifest(output)
-    refuse_newer_results(output / RESULTS)
+    require_replaceable(output)
     tell_results(
         output, manifest.tasks, collect(team, output, manifest, console.notify, holds_lease=False), console
     )

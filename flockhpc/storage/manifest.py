@@ -12,7 +12,14 @@ import numpy as np
 from flockhpc.analysis.settings import Settings
 from flockhpc.errors import FlockError, UsageError
 from flockhpc.models.base import Observable, Particles
-from flockhpc.storage.files import DamagedError, encode_record, read_record, replace_file, writing
+from flockhpc.storage.files import (
+    TEMPORARY_SUFFIX,
+    DamagedError,
+    encode_record,
+    read_record,
+    replace_file,
+    writing,
+)
 from flockhpc.tasks import Task
 
 FORMAT_VERSION = 1
@@ -57,16 +64,9 @@ def read_manifest(output: Path) -> Manifest:
     return Manifest(**record | typed)
 
 
-def refuse_newer_manifest(output: Path) -> None:
-    """A run rewrites the manifest, so a missing or damaged one is no obstacle."""
-    try:
-        with (output / MANIFEST).open("rb") as file:
-            read_record(file, FORMAT_VERSION)
-    except (FileNotFoundError, DamagedError):
-        return
-
-
 def write_manifest(output: Path, manifest: Manifest, starts: Mapping[str, Particles]) -> None:
+    with writing(output):
+        (output / "tasks").mkdir(exist_ok=True)
     # Every deck that ran here is kept: it is the way back to tasks that a later edit dropped.
     text = manifest.deck_text.encode()
     _add_file(output / "decks" / f"{hashlib.sha256(text).hexdigest()[:12]}.yaml", text)
@@ -95,4 +95,6 @@ def _start_path(output: Path, name: str) -> Path:
 def _add_file(path: Path, content: bytes) -> None:
     with writing(path):
         path.parent.mkdir(exist_ok=True)
+        for leftover in path.parent.glob(f".{path.name}.*{TEMPORARY_SUFFIX}"):
+            leftover.unlink()
     replace_file(path, [content])

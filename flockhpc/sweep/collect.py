@@ -20,7 +20,7 @@ from flockhpc.storage.bulk import TaskRooms
 from flockhpc.storage.checkpoint import Commit
 from flockhpc.storage.files import TEMPORARY_SUFFIX, sync, temporary_name, writing
 from flockhpc.storage.hdf5_file import writable_hdf5
-from flockhpc.storage.manifest import Manifest, read_start
+from flockhpc.storage.manifest import MANIFEST, Manifest, read_start
 from flockhpc.storage.provenance import provenance
 from flockhpc.storage.results import RESULTS
 from flockhpc.storage.results_writer import ResultsWriter, Stored
@@ -79,7 +79,7 @@ def collect(
     temporary = temporary_name(results, "job-" if holds_lease else "collect-")
     try:
         with writing(results):
-            _remove_leftovers(results, holds_lease)
+            _remove_leftovers(output, holds_lease)
             statuses, rooms = _lay_out(team, output, manifest, temporary, notify, give_up_at)
             how = parallel_output.fill(team, output, temporary, rooms, notify)
             sync(temporary)
@@ -187,9 +187,10 @@ def _fingerprint(path: Path) -> tuple[int, int] | None:
     return None
 
 
-def _remove_leftovers(results: Path, holds_lease: bool) -> None:
+def _remove_leftovers(output: Path, holds_lease: bool) -> None:
     """Half-written files of killed writers. Only the lease proves that no job is still writing its own."""
-    for path in results.parent.glob(f".*{TEMPORARY_SUFFIX}"):
+    patterns = (f".{name}.*{TEMPORARY_SUFFIX}" for name in (RESULTS, MANIFEST))
+    for path in (path for pattern in patterns for path in output.glob(pattern)):
         with suppress(FileNotFoundError):
             dead_job = holds_lease and ".collect-" not in path.name
             if dead_job or time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:

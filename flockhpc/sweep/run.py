@@ -10,9 +10,10 @@ from flockhpc.analysis.settings import Settings
 from flockhpc.deck import Deck
 from flockhpc.errors import FlockError, UsageError
 from flockhpc.models import get_model
+from flockhpc.storage.folder import require_replaceable
 from flockhpc.storage.lease import Lease
-from flockhpc.storage.manifest import Manifest, refuse_newer_manifest, write_manifest
-from flockhpc.storage.results import RESULTS, refuse_newer_results
+from flockhpc.storage.manifest import Manifest, write_manifest
+from flockhpc.storage.results import RESULTS
 from flockhpc.sweep import launcher, parallel_output, survey
 from flockhpc.sweep.collect import Collected, OutOfTimeError, collect
 from flockhpc.sweep.compiling import prepare_kernels
@@ -52,8 +53,7 @@ def run_deck(
     parallel_output.chosen_way()
     manifest = make_manifest(deck, command)
     with Lease(output, console.notify) as lease:
-        refuse_newer_manifest(output)
-        refuse_newer_results(output / RESULTS)
+        require_replaceable(output)
         inspections = survey.inspect_stores(team, output, deck.tasks, manifest.settings)
         standings = [inspection.standing for inspection in inspections]
         unfinished = [

@@ -48,7 +48,7 @@ def standing(task: Task, store: Store, commit: Commit | None, settings: Settings
 
 
 def stored_task_ids(output: Path) -> set[str]:
-    return {path.name for path in output.glob("tasks/*/*")}
+    return {path.name for path in output.glob("tasks/??/" + "?" * 16)}
 
 
 def inspect_stores(team: Team, output: Path, tasks: Sequence[Task], settings: Settings) -> list[Inspection]:

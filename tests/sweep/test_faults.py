@@ -119,6 +119,23 @@ def test_a_newer_format_is_refused_and_left_untouched(tmp_path, pattern):
     assert files_in(tmp_path / "out") == before
 
 
+@pytest.mark.parametrize("name", ["results.h5", "manifest"])
+def test_a_file_that_no_store_could_rebuild_is_not_replaced(tmp_path, name):
+    (tmp_path / name).write_text("all that is left of a month's work")
+    deck = small_deck(tmp_path / "deck.yaml")
+    before = files_in(tmp_path)
+    with pytest.raises(UsageError, match=f"{name} would be replaced"):
+        run_here(deck, tmp_path)
+    assert files_in(tmp_path) == before
+
+
+def test_other_files_in_the_output_folder_are_left_alone(tmp_path):
+    (tmp_path / ".notes.tmp").write_text("mine")
+    deck = small_deck(tmp_path / "deck.yaml")
+    before = files_in(tmp_path)
+    assert before.items() < files_in(run_here(deck, tmp_path)).items()
+
+
 def test_a_diverging_task_is_recorded_and_the_others_go_on(tmp_path):
     deck = write_deck(
         tmp_path / "deck.yaml",
