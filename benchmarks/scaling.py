@@ -20,11 +20,11 @@ SERIES = {"mu = 20": lambda n: 20, "mu/N = 0.1": lambda n: n // 10}
 ETA = 1.9
 
 _MOST_PAIRS_FOR_CKDTREE = 5_000_000  # it stores every pair, at 32 bytes each
+_HEAVY_PAIRS = 10**9  # such a flock relaxes for less and is timed once, to keep the run to a few minutes
 
 
 def relaxation_time(n: int, mu: int) -> int:
-    """The largest flock gets less, to keep the benchmark to a few minutes."""
-    return 100 if n * mu < 10**9 else 20
+    return 100 if n * mu < _HEAVY_PAIRS else 10
 
 
 def bytes_held(parameters: Parameters) -> int:
@@ -47,10 +47,12 @@ def main() -> None:
         if n * mu <= _MOST_PAIRS_FOR_CKDTREE:
             start, steps = simulation.particles(), max(1, 5000 // n)
             contenders[n, mu, "cKDTree"] = conventional(advance_with_ckdtree, start, mu, ETA, dt, steps)
-    seconds = seconds_per_step(contenders, rounds=5)
+    heavy = {key: contenders.pop(key) for key in list(contenders) if key[0] * key[1] >= _HEAVY_PAIRS}
+    seconds = seconds_per_step(contenders, rounds=5) | seconds_per_step(heavy, rounds=1)
 
     print(f"Microseconds a step at eta = {ETA} and dt = {dt}, on one core of {cpu_name()}.")
-    print("flockhpc measures every observable once a time unit; NumPy + cKDTree measures nothing.\n")
+    print("flockhpc measures every observable once a time unit; NumPy + cKDTree measures nothing.")
+    print("A flock that has relaxed for only 10 time units is not stationary, and costs more.\n")
     for title, rule in SERIES.items():
         rows = []
         for n in SIZES:

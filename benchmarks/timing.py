@@ -39,12 +39,12 @@ def point(**given: float) -> Parameters:
 
 
 def equilibrated(parameters: Parameters, duration: float) -> Simulation:
-    """A flock that has relaxed for `duration` at a coarse time step, then for one time unit at its own."""
+    """A flock that has relaxed for `duration` at a coarse time step, then for a few steps at its own."""
     coarse = dict(parameters) | {"dt": _RELAXATION_STEP}
     relaxing = MODEL.simulation(coarse, MODEL.initial_state(coarse, 1, None))
     relaxing.advance(round(duration / _RELAXATION_STEP))
     simulation = MODEL.simulation(parameters, relaxing.state())
-    simulation.advance(round(1 / MODEL.time_step(parameters)))
+    simulation.advance(10)
     return simulation
 
 
