@@ -8,8 +8,8 @@ from flockhpc.tasks import Parameters, Value
 
 Notify = Callable[[str, str], None]
 
-# The largest steps that are known to give converged dwell times at kappa = 1, tc = 10: docs/time-step.md.
-GOOD_STEP = {"exponential": 0.025, "groot_warren": 0.025}
+# The largest step that is known to give converged dwell times at kappa = 1, tc = 10: docs/time-step.md.
+GOOD_STEP = 0.025
 _LAMBDA = 0.75
 _STIFFNESS = 1e4
 _ROUNDING = 1e-9
@@ -46,7 +46,9 @@ PARAMETERS = (
         minimum=1e-15,
         maximum=1e12,
     ),
-    Parameter("integrator", "word", "time-stepping scheme", "exponential", words=tuple(GOOD_STEP)),
+    Parameter(
+        "integrator", "word", "time-stepping scheme", "exponential", words=("exponential", "groot_warren")
+    ),
     Parameter(
         "groot_warren_lambda",
         "float",
@@ -133,8 +135,10 @@ def _check_cores_are_hard(point: Parameters, notify: Notify) -> None:
 
 def _time_step(point: Parameters, dt: Value | None, notify: Notify) -> float:
     kappa, tc = float(point["kappa"]), float(point["tc"])
-    # The step must resolve the fastest of the damping, the spring and the noise.
-    good = GOOD_STEP[str(point["integrator"])] / max(1.0, math.sqrt(kappa), 1.0 / tc)
+    # Groot and Warren's velocity lags by (1 - lambda) dt, which must not exceed its value at the defaults.
+    lag = (1 - float(point["groot_warren_lambda"])) / (1 - _LAMBDA)
+    # The step must also resolve the fastest of the damping, the spring and the noise.
+    good = GOOD_STEP / max(1.0, lag) / max(1.0, math.sqrt(kappa), 1.0 / tc)
     # Verlet's limit is 2 / omega, and the fastest mode of packed discs has omega^2 = 6 stiffness + kappa.
     # Contacts that make and break heat the flock well before that limit, so half of it is allowed.
     stable = (

@@ -6,10 +6,8 @@ from hypothesis import strategies as st
 
 from flockhpc.models.base import ParameterError
 from flockhpc.models.dossetti import MODEL
-from flockhpc.models.dossetti_parameters import GOOD_STEP
+from flockhpc.models.dossetti_parameters import GOOD_STEP as GOOD
 from tests.models.dossetti_runs import DEFAULTS, PATHS, point_of
-
-GOOD = GOOD_STEP["exponential"]
 
 
 def noticed(**keys):
@@ -74,6 +72,7 @@ def test_an_impossible_point_is_refused_with_its_fix(keys, key, fix):
         ({"dt": GOOD, "kappa": 4.0}, "dt"),
         ({"dt": GOOD, "tc": 0.1}, "dt"),
         ({"dt": 0.05, "integrator": "groot_warren"}, "dt"),
+        ({"dt": GOOD, "integrator": "groot_warren", "groot_warren_lambda": 0.5}, "dt"),
         ({"groot_warren_lambda": 0.5}, "groot_warren_lambda"),
         ({"core_diameter": 0.01}, "core_stiffness"),
         ({"core_diameter": 0.05, "n": 100_000}, "core_stiffness"),
@@ -91,7 +90,7 @@ def test_lambda_names_another_point_only_under_the_papers_scheme():
 @given(
     kappa=st.floats(0, 1e12),
     tc=st.floats(1e-12, 1e300),
-    integrator=st.sampled_from(list(GOOD_STEP)),
+    integrator=st.sampled_from(["exponential", "groot_warren"]),
     diameter=st.sampled_from([0.0, 0.05]),
     stiffness=st.floats(1e-9, 1e18),
 )

@@ -1,0 +1,22 @@
+# Is the time step small enough? One point at a ladder of steps.
+#
+# Put your own n, connectivity, eta, kappa and tc below. A step is good once psi, dwell_translational and
+# dwell_oscillatory agree with the next smaller one within their errors. Compare three steps, not two:
+# the error is not monotonic, so two coarse ones can agree and both be wrong (docs/time-step.md).
+#
+# Cost: 12 tasks, about 0.4 core-hours.
+#   mpirun -n 13 python -m flockhpc inputs/convergence.yaml
+#   python -m flockhpc report runs/convergence
+model: dossetti
+seed: 1
+parameters:
+  n: 200
+  connectivity: 0.2
+  eta: 2.094
+  kappa: 1
+  tc: 10
+  dt: [0.025, 0.0125, 0.00625]
+replicas: 4
+run:
+  transient: 500
+  duration: 1e5
