@@ -78,7 +78,7 @@ def _fixed(value: float) -> np.uint32:
 
 
 @inline
-def _bin(coordinate: Any, bins: int) -> np.int64:
+def _bin(coordinate: Any, bins: int) -> Any:
     return np.int64((np.uint64(np.uint32(coordinate)) * np.uint64(np.uint32(bins))) >> np.uint64(32))
 
 
@@ -173,7 +173,7 @@ def disc_sums(cells: Cells, x: Floats, y: Floats, heading_x: Floats, heading_y: 
     _tabulate(heading_x, float(HEADING_UNIT), table[2])
     _tabulate(heading_y, float(HEADING_UNIT), table[3])
     for row in range(rows):
-        row_end = np.int64(start[(row + 1) * columns])
+        row_end: Any = np.int64(start[(row + 1) * columns])
         # A row's last group spills into the next row, whose own first group then starts afresh.
         for first in range(np.int64(start[row * columns]), row_end, GROUP):
             for lane in range(GROUP):
