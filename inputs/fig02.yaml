@@ -5,7 +5,7 @@
 # A critical point depends on how long one watches: here 21,000 time units, as in docs/validation.md.
 # See `psi`, `phase-diagram` and `critical-points`. `sweep.yaml` is the same on a coarse grid.
 #
-# Cost: 6,704 tasks, about 8.5 core-hours and 25.9 GB of disk.
+# Cost: 6,704 tasks, about 17 core-hours and 25.9 GB of disk.
 #   mpirun -n 128 python -m flockhpc inputs/fig02.yaml
 #   python -m flockhpc report runs/fig02
 model: dossetti

@@ -4,8 +4,8 @@
 # In region III the flock switches by itself, more often at higher mu/N. At mu/N = 0.3 the plateaus
 # merge into the fluctuations. See `time-series`.
 #
-# Cost: 7 tasks, about 0.06 core-hours and 189 MB of disk.
-#   mpirun -n 3 python -m flockhpc inputs/fig03.yaml
+# Cost: 7 tasks, about 0.12 core-hours and 189 MB of disk.
+#   mpirun -n 8 python -m flockhpc inputs/fig03.yaml
 #   python -m flockhpc report runs/fig03
 model: dossetti
 seed: 1

@@ -4,7 +4,7 @@
 # The peaks draw together as mu/N grows. At mu/N = 0.02 transitions are so rare that the weights need
 # very long runs from both starts. See `psi-distribution`.
 #
-# Cost: 100 tasks, about 11 core-hours and 19.4 GB of disk.
+# Cost: 100 tasks, about 23 core-hours and 19.4 GB of disk.
 #   mpirun -n 101 python -m flockhpc inputs/fig04.yaml
 #   python -m flockhpc report runs/fig04
 model: dossetti

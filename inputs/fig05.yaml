@@ -4,7 +4,7 @@
 # the start. With alignment the ring of region I has Lambda near 1, and region III shows a peak that
 # fades as mu/N grows. See `rotation` and `reversals`.
 #
-# Cost: 2,880 tasks, about 3.3 core-hours and 11.1 GB of disk.
+# Cost: 2,880 tasks, about 6.7 core-hours and 11.1 GB of disk.
 #   mpirun -n 128 python -m flockhpc inputs/fig05.yaml
 #   python -m flockhpc report runs/fig05
 model: dossetti

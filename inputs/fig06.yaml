@@ -4,7 +4,7 @@
 # In region III the tails show how much of a ring is left: much at mu/N = 0.02, little at 0.2.
 # See `momentum-distribution`.
 #
-# Cost: 15 tasks, about 0.18 core-hours and 544 MB of disk.
+# Cost: 15 tasks, about 0.35 core-hours and 544 MB of disk.
 #   mpirun -n 16 python -m flockhpc inputs/fig06.yaml
 #   python -m flockhpc report runs/fig06
 model: dossetti

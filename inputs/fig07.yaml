@@ -4,7 +4,7 @@
 # Panel d: the greatest transverse dispersion against tc, which the paper finds level for tc >> 1.
 # Panel e: the same against mu/N and N. See `dispersions` and `greatest-dispersion`.
 #
-# Cost: 1,302 tasks, about 3.6 core-hours and 5.27 GB of disk.
+# Cost: 1,302 tasks, about 7.2 core-hours and 5.27 GB of disk.
 #   mpirun -n 128 python -m flockhpc inputs/fig07.yaml
 #   python -m flockhpc report runs/fig07
 model: dossetti

@@ -3,7 +3,7 @@
 # Below a crossover in mu/N, P(Psi) has two peaks at some eta. Above it the transition looks continuous.
 # The paper finds that the crossover rises with N, and is level from N = 200. See `crossover`.
 #
-# Cost: 2,000 tasks, about 34 core-hours and 35.9 GB of disk.
+# Cost: 2,000 tasks, about 68 core-hours and 35.9 GB of disk.
 #   mpirun -n 128 python -m flockhpc inputs/fig09.yaml
 #   python -m flockhpc report runs/fig09
 model: dossetti

@@ -3,7 +3,7 @@
 # At mu = 0, P(Psi) is close to a Gaussian. With alignment, turbulent bursts add a tail towards low Psi,
 # and at the end of region II the whole distribution is skewed. See `psi-tails` and `laminar-intervals`.
 #
-# Cost: 16 tasks, about 0.43 core-hours and 1.41 GB of disk.
+# Cost: 16 tasks, about 0.86 core-hours and 1.41 GB of disk.
 #   mpirun -n 17 python -m flockhpc inputs/fig10.yaml
 #   python -m flockhpc report runs/fig10
 model: dossetti

@@ -4,7 +4,7 @@
 # two points at half the time step. docs/free-transitions.md has the results of a reduced version.
 # See `survival`, `stay-histograms`, `mean-stays` and `thresholds`.
 #
-# Cost: 328 tasks, at most 160 core-hours and 228 GB of disk.
+# Cost: 328 tasks, at most 330 core-hours and 228 GB of disk.
 #   mpirun -n 128 python -m flockhpc inputs/free-transitions.yaml
 #   python -m flockhpc report runs/free-transitions
 model: dossetti
@@ -17,8 +17,8 @@ cases:
   - {connectivity: 0.1, eta: {from: 1.8, to: 2.05, step: 0.05}}
   - {connectivity: 0.15, eta: {from: 1.9, to: 2.15, step: 0.05}}
   - {connectivity: 0.2, eta: {from: 1.95, to: 2.25, step: 0.05}}
-  - {connectivity: 0.1, eta: 1.9, dt: 0.025}
-  - {connectivity: 0.2, eta: 2.1, dt: 0.025}
+  - {connectivity: 0.1, eta: 1.9, dt: 0.0125}
+  - {connectivity: 0.2, eta: 2.1, dt: 0.0125}
 replicas: 8
 run:
   transient: 2000

@@ -3,7 +3,7 @@
 # The paper reports, without a figure, that a stiffer spring moves every critical point to higher noise,
 # and keeps region III open to higher mu/N. See `critical-points` and `phase-diagram`.
 #
-# Cost: 3,620 tasks, about 6.6 core-hours and 14 GB of disk.
+# Cost: 3,620 tasks, about 15 core-hours and 14 GB of disk.
 #   mpirun -n 128 python -m flockhpc inputs/kappa.yaml
 #   python -m flockhpc report runs/kappa
 model: dossetti

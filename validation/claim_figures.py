@@ -1,0 +1,74 @@
+"""A picture for each of the paper's claims."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from flockhpc import Results
+from flockhpc.report.sheet import COLOURS, GREY, REGION_COLOURS
+from validation import claims, paper
+from validation.drawing import panels
+from validation.tables import Row, column, distinct, rows, sinc, where
+
+
+def draw(results: Mapping[str, Results], folder: Path) -> None:
+    points = rows(results["table"].points)
+    with panels(folder / "validation-claims.png", 2, 2) as (regions, kappa, size, speed):
+        _regions(regions, points)
+        _kappa(kappa, results["kappa"])
+        _size(size, results["size"])
+        _speed(speed, points)
+    with panels(folder / "validation-clusters.png", 1, 4, 2.0) as axes:
+        for panel, ring in zip(axes, claims.weak_noise_rings(results["table"]), strict=True):
+            position, velocity = ring.final()
+            panel.quiver(*(position - position.mean(axis=0)).T, *velocity.T, color=COLOURS[0], scale=14)
+            title = f"μ/N = {ring.parameters['mu'] / paper.N:g}"
+            panel.set(title=title, aspect=1, xlim=(-1.6, 1.6), ylim=(-1.6, 1.6))
+    with panels(folder / "validation-repulsion.png", 1, 4, 1.8) as axes:
+        _repulsion(axes, results["repulsion"])
+
+
+def _regions(panel: Axes, points: list[Row]) -> None:
+    for region, colour in REGION_COLOURS.items():
+        own = where(points, region=region, initial="oscillatory")
+        eta, connectivity = column(own, "eta"), column(own, "mu") / paper.N
+        panel.scatter(eta, connectivity, 14, colour, edgecolors=GREY, linewidths=0.3, label=region)
+    marks = [(eta, mu / paper.N) for mu, line in paper.TABLE_I.items() for eta in line.values()]
+    panel.plot(*zip(*marks, strict=True), "k|", markersize=11, label="Table I")
+    panel.set(title="(a) regions", xlabel="η", ylabel="μ/N", ylim=(-0.02, 0.43))
+    panel.legend(ncols=3, loc="upper center", handlelength=1)
+
+
+def _kappa(panel: Axes, results: Results) -> None:
+    for colour, border in zip(COLOURS, claims.KAPPA_BORDERS, strict=False):
+        etas = claims.against_kappa(results, border)
+        panel.semilogx(list(etas), list(etas.values()), "o-", color=colour, label=border.name)
+    panel.set(title="(b) critical points", xlabel="κ", ylabel="η", ylim=(0, 3.2))
+    panel.legend(ncols=4, loc="upper center", handlelength=1)
+
+
+def _size(panel: Axes, results: Results) -> None:
+    widths = claims.greatest_widths(results)
+    panel.semilogx(list(widths), list(widths.values()), "o-", color=COLOURS[0])
+    panel.set(title="(c) size, at μ/N = 0.1", xlabel="tc", ylabel="greatest Σ⊥", ylim=(0, None))
+
+
+def _speed(panel: Axes, points: list[Row]) -> None:
+    panel.plot(eta := np.linspace(0, np.pi), sinc(eta), color="black", label="sin η/η")
+    for colour, mu in zip(COLOURS, distinct(points, "mu"), strict=False):
+        for start, style in (("translational", "-"), ("oscillatory", ":")):
+            curve = where(points, mu=mu, initial=start)
+            label = f"μ/N = {mu / paper.N:g}" if style == "-" else None
+            panel.plot(column(curve, "eta"), column(curve, "mean_speed"), style, color=colour, label=label)
+    panel.set(title="(d) mean speed (dotted: from the ring)", xlabel="η", ylabel="speed")
+    panel.legend()
+
+
+def _repulsion(axes: list[Axes], results: Results) -> None:
+    for panel, eta in zip(axes, distinct(rows(results.points), "eta"), strict=True):
+        for colour, task in zip(COLOURS, results.select(eta=eta), strict=False):
+            panel.plot(task.times, task.series["psi"], color=colour, linewidth=0.4)
+        panel.set(title=f"η = {eta:g}", xlabel="t", ylim=(0, 1))
+    axes[0].set_ylabel("Ψ")

@@ -1,0 +1,203 @@
+"""The paper's open question: the stays in TranS and OscS between free transitions."""
+
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from flockhpc import Results
+from flockhpc.analysis import fitted_survival
+from flockhpc.report.sheet import COLOURS
+from validation import paper
+from validation.drawing import panels
+from validation.tables import Row, Table, column, distinct, number, rows, where, with_error
+
+STATES = {"translational": "TranS", "oscillatory": "OscS"}
+LAW_PARAMETERS = ("scale", "slow_scale", "weight", "stretch", "exponent")
+_MOST_ERRORS = 2  # between the means at two time steps
+_FEWEST_EXITS = 10
+
+
+class Focus(NamedTuple):
+    mu: int
+    eta: float
+    transitions: int  # the fewest that will do
+
+
+FOCI = (Focus(40, 2.094, 5000), Focus(20, 1.95, 500))
+
+
+def judge(results: Mapping[str, Results]) -> list[Table]:
+    long = results["transitions"]
+    return [_means(long), _fits(long), _half_step(long), _detector(long), _trends(results)]
+
+
+def _steps(results: Results, focus: Focus) -> list[Row]:
+    """The point at the default time step, then at any shorter one."""
+    return sorted(rows(results.points, mu=focus.mu, eta=focus.eta), key=lambda row: -row["dt"])
+
+
+def _foci(results: Results) -> list[Row]:
+    return [_steps(results, focus)[0] for focus in FOCI]
+
+
+def _pooled(results: Results, point: Row, name: str, state: str) -> np.ndarray:
+    table = results.pooled(point["point_id"])[name]
+    return table[table["kind"] == state.encode()]
+
+
+def _connectivity(point: Row) -> str:
+    return f"{point['mu'] / paper.N:g}"
+
+
+def _mean(point: Row, state: str) -> str:
+    return with_error(point[f"dwell_{state}"], point[f"dwell_{state}_err"])
+
+
+def _means(results: Results) -> Table:
+    lines = []
+    for focus, point in zip(FOCI, _foci(results), strict=True):
+        means = [
+            f"{point[f'dwell_{s}']:,.0f} ({point[f'dwell_{s}_low']:,.0f} to {point[f'dwell_{s}_high']:,.0f})"
+            for s in STATES
+        ]
+        enough = (
+            f"{'over' if point['transitions'] >= focus.transitions else 'short of'} {focus.transitions:,}"
+        )
+        counts = [f"{point['measured_time']:,.0f}", f"{point['transitions']:,} ({enough})"]
+        lines.append([_connectivity(point), f"{point['eta']:g}", *counts, *means])
+    header = ["μ/N", "η", "time", "transitions", "mean stay in TranS", "in OscS"]
+    return Table("stays", "Free transitions (the paper gives no values), with 95% intervals", header, lines)
+
+
+def _fits(results: Results) -> Table:
+    lines = []
+    for point in _foci(results):
+        for state, label in STATES.items():
+            fits = _pooled(results, point, "fits", state)
+            for fit in fits:
+                fitted = [name for name in LAW_PARAMETERS if math.isfinite(fit[name])]
+                values = ", ".join(f"{name} {with_error(fit[name], fit[f'{name}_err'])}" for name in fitted)
+                verdict = "best" if fit["best"] else "rejected" if fit["rejected"] else "allowed"
+                chance = "< 0.001" if fit["p_value"] < 0.001 else number(fit["p_value"], ".3f")
+                scores = [chance, f"{fit['bic'] - fits['bic'].min():.0f}"]
+                law = [fit["law"].decode().replace("_", " "), values]
+                lines.append([_connectivity(point), f"{label} > {fit['shortest']:g}", *law, *scores, verdict])
+    header = ["μ/N", "stays", "law", "parameters", "p", "ΔBIC", "verdict"]
+    return Table("fits", "The form of the distributions", header, lines)
+
+
+def _half_step(results: Results) -> Table:
+    lines = []
+    for focus in FOCI:
+        point, *finer = _steps(results, focus)
+        for half in finer:
+            for state, label in STATES.items():
+                name = f"dwell_{state}"
+                ratio = half[name] / point[name]
+                error = ratio * math.hypot(*(row[f"{name}_err"] / row[name] for row in (point, half)))
+                verdict = "agree" if abs(ratio - 1) <= _MOST_ERRORS * error else "differ"
+                means = [_mean(point, state), _mean(half, state), f"{half[f'exits_{state}']:,}"]
+                lines.append([_connectivity(point), label, *means, with_error(ratio, error), verdict])
+    header = ["μ/N", "state", "default dt", "half of it", "its stays", "ratio", "verdict"]
+    return Table("half-step", "Mean stays at half the time step", header, lines)
+
+
+def _detector(results: Results) -> Table:
+    lines = []
+    for point in _foci(results):
+        for row in results.pooled(point["point_id"])["smoothing"]:
+            means = [_mean(row, state) for state in STATES]
+            share = f"{row['share_translational']:.2f}"
+            lines.append(
+                [_connectivity(point), f"{row['smoothing']:g}", f"{row['crossings']:,}", *means, share]
+            )
+    header = ["μ/N", "smoothing", "crossings", "TranS", "OscS", "share of TranS"]
+    return Table("detector", "Mean stays against the time over which Ψ is averaged", header, lines)
+
+
+def _switching(results: Mapping[str, Results]) -> Iterator[Row]:
+    """The mean stays wherever there are enough, pooled over both starts."""
+    default = rows(results["table"].points)[0]["dt"]
+    points = [row for name in ("table", "transitions") for row in rows(results[name].points, dt=default)]
+    points = [row for row in points if all(row[f"exits_{state}"] for state in STATES)]
+    for mu in distinct(points, "mu"):
+        for eta in distinct(where(points, mu=mu), "eta"):
+            starts, pooled = where(points, mu=mu, eta=eta), {"mu": mu, "eta": eta}
+            for state in STATES:
+                exits = column(starts, f"exits_{state}")
+                name, weights = f"dwell_{state}", exits / exits.sum()
+                pooled[f"exits_{state}"] = exits.sum()
+                pooled[name] = weights @ column(starts, name)
+                pooled[f"{name}_err"] = math.hypot(*(weights * column(starts, f"{name}_err")))
+            if all(pooled[f"exits_{state}"] >= _FEWEST_EXITS for state in STATES):
+                yield pooled
+
+
+def _trends(results: Mapping[str, Results]) -> Table:
+    """Straight lines through the logarithms of the mean stays against eta, and where the two cross."""
+    points, lines = list(_switching(results)), []
+    for mu in distinct(points, "mu"):
+        line = where(points, mu=mu)
+        if len(line) < 2:
+            continue
+        eta = column(line, "eta")
+        fits = [_logarithmic_line(eta, line, f"dwell_{state}") for state in STATES]
+        (slope_t, offset_t, _), (slope_o, offset_o, _) = fits
+        balance = (offset_o - offset_t) / (slope_t - slope_o)
+        slopes = [with_error(slope, error) for slope, _, error in fits]
+        crossing = [f"{balance:.2f}", f"{math.exp(slope_t * balance + offset_t):,.0f}"]
+        lines.append(
+            [_connectivity(line[0]), f"{len(line)}: {eta[0]:.2f} to {eta[-1]:.2f}", *slopes, *crossing]
+        )
+    header = ["μ/N", "values of η", "slope for TranS", "for OscS", "η of equal stays", "mean stay there"]
+    return Table("trends", "The slope of ln(mean stay) against η", header, lines)
+
+
+def _logarithmic_line(eta: np.ndarray, line: list[Row], name: str) -> tuple[float, float, float]:
+    """The slope, the offset and the slope's error, which is widened if the points scatter too much."""
+    logarithm, weight = np.log(column(line, name)), column(line, name) / column(line, f"{name}_err")
+    (slope, offset), covariance = np.polyfit(eta, logarithm, 1, w=weight, cov="unscaled")
+    scatter = np.sum((weight * (logarithm - slope * eta - offset)) ** 2) / max(len(line) - 2, 1)
+    return slope, offset, math.sqrt(covariance[0, 0] * max(scatter, 1))
+
+
+def draw(results: Mapping[str, Results], folder: Path) -> None:
+    long = results["transitions"]
+    with panels(folder / "transitions-survival.png", 2, 2) as axes:
+        cells = [(focus, state) for focus in FOCI for state in STATES]
+        for panel, (focus, state) in zip(axes, cells, strict=True):
+            _survival(panel, long, _steps(long, focus), state)
+        axes[0].legend()
+    points = list(_switching(results))
+    with panels(folder / "transitions-means.png", 1, 2, 2.5) as axes:
+        for panel, (state, label) in zip(axes, STATES.items(), strict=True):
+            for colour, mu in zip(COLOURS, distinct(points, "mu"), strict=False):
+                line, name = where(points, mu=mu), f"dwell_{state}"
+                values = (column(line, key) for key in ("eta", name, f"{name}_err"))
+                panel.errorbar(*values, fmt="o-", color=colour, label=f"μ/N = {_connectivity(line[0])}")
+            panel.set(xlabel="η", ylabel=f"mean stay in {label}", yscale="log")
+        axes[0].legend()
+
+
+def _survival(panel: Axes, results: Results, steps: list[Row], state: str) -> None:
+    point, *finer = steps
+    curve = _pooled(results, point, "survival", state)
+    curve = curve[curve["survival"] > 0]
+    panel.fill_between(curve["time"], curve["survival_low"], curve["survival_high"], color="0.85")
+    panel.plot(curve["time"], curve["survival"], "ko", label="Kaplan-Meier")
+    for half in finer:
+        other = _pooled(results, half, "survival", state)
+        panel.plot(other["time"], other["survival"], "kx", label="at half the step")
+    times = np.linspace(0, 1.1 * curve["time"][-1], 300)
+    for colour, fit in zip(COLOURS, _pooled(results, point, "fits", state), strict=False):
+        panel.plot(
+            times, fitted_survival(fit, times), color=colour, label=fit["law"].decode().replace("_", " ")
+        )
+    panel.set_yscale("log", nonpositive="mask")
+    title = f"{STATES[state]} at μ/N = {_connectivity(point)}, η = {point['eta']:g}"
+    panel.set(title=title, xlabel="t", ylabel="share of stays beyond t")
+    panel.set(xlim=(0, times[-1]), ylim=(0.5 / point[f"exits_{state}"], 1.2))
