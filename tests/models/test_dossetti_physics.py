@@ -92,29 +92,17 @@ def test_the_noiseless_ring_keeps_its_radius_and_speed(mu, kappa):
 @pytest.mark.parametrize("eta", [0.5, 1.5, 2.2])
 def test_global_coupling_gives_sin_eta_over_eta(eta):
     # At this n the terms in 1 / n are below the standard error.
-    simulation = start(point_of(n=4000, mu="global", eta=eta, tc=1.0, dt=0.1))
-    simulation.advance(100)
-    psi = []
-    for _ in range(1000):
-        simulation.advance(10)
-        psi.append(np.hypot(*simulation.particles().velocity.mean(axis=0)))
-    estimate = mean_with_error(psi)
+    estimate = mean_with_error(series_of(point_of(n=1000, mu="global", eta=eta), 20, 1500)["psi"])
     assert abs(estimate.mean - np.sin(eta) / eta) < 4 * estimate.error
 
 
 @pytest.mark.parametrize("integrator", ["exponential", "groot_warren"])
 def test_global_coupling_relaxes_as_equation_a4(integrator):
-    n, eta = 100_000, 2.0
-    point = point_of(n=n, mu="global", eta=eta, integrator=integrator)
-    simulation = start(point)
-    for t in (1, 2, 3, 4):
-        simulation.advance(round(1 / point["dt"]))
-        expected = np.exp(-t) + np.sin(eta) / eta * (1 - np.exp(-t))
-        error = np.sqrt(
-            stats.uniform(-eta, 2 * eta).expect(lambda phi: np.cos(phi) ** 2) - (np.sin(eta) / eta) ** 2
-        )
-        psi = np.hypot(*simulation.particles().velocity.mean(axis=0))
-        assert abs(psi - expected) < 4 * error / np.sqrt(n)
+    eta, t = 2.0, np.arange(1, 5)
+    point = point_of(n=1000, mu="global", eta=eta, integrator=integrator)
+    psi = np.array([series_of(point, 0, t.size, key)["psi"] for key in range(60)])
+    expected = np.exp(-t) + np.sin(eta) / eta * (1 - np.exp(-t))
+    assert (np.abs(psi.mean(axis=0) - expected) < 4 * stats.sem(psi)).all()
 
 
 @pytest.mark.parametrize(("keys", "duration", "reference"), REFERENCES, ids=str)
