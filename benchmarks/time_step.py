@@ -77,7 +77,6 @@ def print_rates() -> None:
     seconds = {
         f"flockhpc, dt = {ours['dt']}": found.seconds,
         f"cKDTree with Groot-Warren, dt = {papers['dt']}": baseline_step * QUICK_DURATION / papers["dt"],
-        f"cKDTree if it could take dt = {ours['dt']}": baseline_step * QUICK_DURATION / ours["dt"],
     }
     print(f"N = {N}, mu = {mu}, eta = {eta}: {found.transitions} transitions by t = {QUICK_DURATION:,}.\n")
     rows = (
