@@ -3,7 +3,7 @@
 # The flock translates at weak noise and mills about its centre at strong noise. Near eta = 2.1 it
 # switches between the two by itself.
 #
-# Cost: about a core-minute.
+# Cost: under two core-minutes.
 #   mpirun -n 3 python -m flockhpc inputs/quick.yaml
 #   python -m flockhpc report runs/quick
 model: dossetti

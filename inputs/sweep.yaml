@@ -3,7 +3,7 @@
 # Shows the discontinuous transition at mu = 0, regions I to IV at finite mu/N, and how region III,
 # with its free transitions, widens and then gives way to a continuous transition at mu/N = 0.3.
 #
-# Cost: 330 tasks, about half a core-hour.
+# Cost: 330 tasks, about 0.7 core-hours.
 #   mpirun -n 128 python -m flockhpc inputs/sweep.yaml      (or: sbatch jobs/multinode.sbatch inputs/sweep.yaml)
 #   python -m flockhpc report runs/sweep
 model: dossetti

@@ -1,0 +1,37 @@
+"""Output folders of every released format version. Never regenerate one."""
+
+import tarfile
+from pathlib import Path
+
+import pytest
+
+from flockhpc import open_results
+from tests.support import assert_same_results, contents, flockhpc, run_here
+
+
+@pytest.fixture(params=sorted((Path(__file__).parent / "released").iterdir()), ids=lambda path: path.name)
+def folder(request, tmp_path):
+    with tarfile.open(request.param) as archive:
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+def test_released_results_open_whole(folder):
+    assert contents(folder / "out")
+    with open_results(folder / "out") as results:
+        tasks = results.select(status="complete")
+        assert {task.summary["model"] for task in tasks} == {"dossetti", "vicsek", "network"}
+        for task in tasks:
+            assert task.series["psi"][6:].mean() == pytest.approx(task.summary["psi"])
+            assert task.histogram("psi").counts.sum() == 20
+            assert task.final().velocity.shape == (task.parameters["n"], 2)
+
+
+def test_released_stores_resume_to_the_bits_of_a_fresh_run(folder, capsys):
+    assert "4 complete" in flockhpc("status", folder / "out")
+    deck = folder / "deck.yaml"
+    deck.write_text(deck.read_text().replace("duration: 20", "duration: 40"))
+    run_here(deck, folder / "out")
+    assert "4 resumed" in capsys.readouterr().out
+    assert_same_results(folder / "out", run_here(deck, folder / "fresh"))
