@@ -59,6 +59,8 @@ def average_columns(runs: Runs, states: States | None, settings: Settings) -> di
             columns |= {name: estimate.mean, f"{name}_err": estimate.error}
             notes.setdefault(estimate.note, []).append(name)
     columns["error_note"] = "; ".join(f"{note} ({', '.join(of)})" for note, of in notes.items() if note)
+    if runs.noiseless:
+        return columns
     return columns | _shape_columns(runs, honest=math.isfinite(estimates["psi"].correlation_time))
 
 

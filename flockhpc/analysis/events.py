@@ -29,7 +29,7 @@ class Events(NamedTuple):
 
 def find_events(runs: Runs, states: States, settings: Settings) -> Events:
     stays = {} if states.note else _stays(states.paths, runs.firsts)
-    if states.note == NOISY:
+    if states.note == NOISY or runs.noiseless:
         return Events(stays, [])
 
     def translational(replica: int) -> Floats:

@@ -26,6 +26,8 @@ class Runs:
     def __init__(self, recordings: Sequence[Recording]) -> None:
         self.recordings = recordings
         self.firsts = [recording.first_measured for recording in recordings]
+        # With no noise Psi still moves, by relaxation and rounding, but those are no fluctuations.
+        self.noiseless = bool(recordings) and recordings[0].parameters["eta"] == 0
         self._held: dict[int, Run] = {}
 
     def __len__(self) -> int:

@@ -252,3 +252,12 @@ assert pipeline.pool_replicas([run] * 2, [task] * 2, Settings()).scalars["psi_er
 assert not {"scipy", "numba"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True, timeout=120)
+
+
+def test_rounding_in_a_noiseless_run_makes_no_bursts_and_no_moments():
+    rng = np.random.default_rng(1)
+    psi = 1 - 1e-6 + 1e-8 * (rng.standard_normal(20_000) - 20 * (rng.random(20_000) < 0.01))
+    assert analyse_task(recording(psi, eta=1e-3), DEFAULTS).scalars["bursts"] > 0
+    scalars = analyse_task(recording(psi, eta=0.0), DEFAULTS).scalars
+    assert scalars["psi"] == pytest.approx(1, abs=2e-6)
+    assert not scalars.keys() & {"bursts", "skewness", "binder", "crest_width"}
