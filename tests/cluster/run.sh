@@ -24,8 +24,13 @@ fi
 
 # In a network of its own, so that SLURM and MPI can reach nothing but each other.
 # SLURM's name look-up fails unless the loopback device has a second address.
+# /dev/shm is private too: MPICH names its files there after the job's id, which every new SLURM reuses.
 isolated() {
-    unshare --net sh -c 'ip link set lo up && ip addr add 127.0.0.2/8 dev lo && exec "$@"' sh "$@"
+    unshare --net --mount sh -ec '
+        ip link set lo up
+        ip addr add 127.0.0.2/8 dev lo
+        mount -t tmpfs none /dev/shm
+        exec "$@"' sh "$@"
 }
 export OPENMPI_VENV=$openmpi
 export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_oob_tcp_if_include=lo
