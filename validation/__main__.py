@@ -48,7 +48,7 @@ def main() -> int:
 def _publish(results: Mapping[str, Results], docs: Path) -> None:
     tables: list[Table] = [
         critical_points.judge(results["table"]),
-        critical_points.sensitivity(results["table"]),
+        critical_points.sensitivity(results["table"], results["coarse-step"]),
         claims.judge(results),
         limits.judge(results["limits"]),
         *stays.judge(results),

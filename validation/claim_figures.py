@@ -26,7 +26,7 @@ def draw(results: Mapping[str, Results], folder: Path) -> None:
             panel.quiver(*(position - position.mean(axis=0)).T, *velocity.T, color=COLOURS[0], scale=14)
             title = f"μ/N = {ring.parameters['mu'] / paper.N:g}"
             panel.set(title=title, aspect=1, xlim=(-1.6, 1.6), ylim=(-1.6, 1.6))
-    with panels(folder / "validation-repulsion.png", 1, 4, 1.8) as axes:
+    with panels(folder / "validation-repulsion.png", 2, 3, 1.5) as axes:
         _repulsion(axes, results["repulsion"])
 
 
@@ -45,6 +45,8 @@ def _kappa(panel: Axes, results: Results) -> None:
     for colour, border in zip(COLOURS, claims.KAPPA_BORDERS, strict=False):
         etas = claims.against_kappa(results, border)
         panel.semilogx(list(etas), list(etas.values()), "o-", color=colour, label=border.name)
+    panel.set_xticks(list(etas), [f"{kappa:g}" for kappa in etas])
+    panel.minorticks_off()
     panel.set(title="(b) critical points", xlabel="κ", ylabel="η", ylim=(0, 3.2))
     panel.legend(ncols=4, loc="upper center", handlelength=1)
 

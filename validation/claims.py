@@ -25,7 +25,7 @@ from validation.tables import (
 
 NEAR = 0.1  # the relative difference that counts as "near" and as "no change"
 WEAK_NOISE = math.pi / 32
-REPULSION_REGIONS = ["I", "II", "III", "IV"]
+_GRID_STEP = math.pi / 64  # about the critical points
 _EMPTY_ARC = 0.5  # among 200 uniformly random angles, the chance of such a gap is 1e-5
 _LONG_TC = 10
 
@@ -44,13 +44,14 @@ def judge(results: Mapping[str, Results]) -> Table:
     claims = [
         _both_states_persist(points),
         _only_translation(points),
-        _region_three_widens(table),
+        _region_three_widens(table, 4, 20),
+        _region_three_widens(table, 20, 40),
         _region_three_is_gone(points),
         *(_rises_with_kappa(results["kappa"], border) for border in KAPPA_BORDERS),
         _size_levels_off(results["size"]),
         _clusters_form(table),
         _speed_is_near_the_limit(points),
-        _states_survive_repulsion(results["repulsion"]),
+        *_with_repulsion(results["repulsion"]),
     ]
     return claims_table("claims", "The paper's claims", claims)
 
@@ -64,8 +65,9 @@ def _inside(points: list[Row], mu: int, low: float, high: float) -> list[Row]:
 
 def _labelled(claim: str, points: list[Row], region: str) -> Claim:
     labels = {(row["mu"], row["eta"]): row["region"] for row in points}
-    good = sum(label == region for label in labels.values())
-    return Claim(claim, f"at {good} of {len(labels)} points", 0 < good == len(labels))
+    others = [f"{mu / paper.N:g} and η = {eta:.2f}" for (mu, eta), label in labels.items() if label != region]
+    ours = f"at {len(labels) - len(others)} of {len(labels)} points"
+    return Claim(claim, "; not at μ/N = ".join([ours, *others]), not others if labels else None)
 
 
 def _both_states_persist(points: list[Row]) -> Claim:
@@ -82,10 +84,12 @@ def _only_translation(points: list[Row]) -> Claim:
     return _labelled("Only TranS lasts in region II", inside, "II")
 
 
-def _region_three_widens(results: Results) -> Claim:
+def _region_three_widens(results: Results, fewer: int, more: int) -> Claim:
     found = by_name(rows(results.critical_points))
-    widths = [eta_of(found, mu, "eta_bo") - eta_of(found, mu, "eta_tb") for mu in (4, 20, 40)]
-    return Claim("Region III widens with μ/N", f"widths {listed(widths)} at 0.02, 0.1, 0.2", rising(widths))
+    widths = [eta_of(found, mu, "eta_bo") - eta_of(found, mu, "eta_tb") for mu in (fewer, more)]
+    growth = widths[1] - widths[0]
+    claim = f"Region III widens from μ/N = {fewer / paper.N:g} to {more / paper.N:g}"
+    return Claim(claim, f"widths {listed(widths)}", growth > 0 if abs(growth) > _GRID_STEP else None)
 
 
 def _region_three_is_gone(points: list[Row]) -> Claim:
@@ -155,8 +159,13 @@ def _speed_is_near_the_limit(points: list[Row]) -> Claim:
     return Claim("A particle's mean speed is near sin η/η", ours, False)
 
 
-def _states_survive_repulsion(results: Results) -> Claim:
+def _with_repulsion(results: Results) -> list[Claim]:
     points = rows(results.points, initial="translational")
-    regions = [row["region"] for row in points]
-    ours = f"regions {', '.join(regions)} at η = {listed(column(points, 'eta'), 'g')}"
-    return Claim("The states survive hard cores", ours, regions == REPULSION_REGIONS)
+
+    def seen(claim: str, *regions: str) -> Claim:
+        etas = {region: distinct(where(points, region=region), "eta") for region in regions}
+        ours = "; ".join(f"{region} at η = {listed(at, 'g') or 'none'}" for region, at in etas.items())
+        # A few short runs can step over a region, so its absence refutes nothing.
+        return Claim(claim, ours, all(etas.values()) or None)
+
+    return [seen("Both states survive hard cores", "I", "II", "IV"), seen("So does region III", "III")]

@@ -18,7 +18,7 @@ from validation.tables import Row, Table, column, number, rows, sinc, where
 Found = Mapping[tuple[int, str], Row]
 
 _SHORTER_TIMES = (2000, 6000)
-_OTHER_SHARES = (0.01, 0.2)
+_OTHER_CRITERIA = {"share 0.2": Settings(region_share=0.2), "valley 0.8": Settings(max_valley=0.8)}
 
 
 def by_name(critical_points: Iterable[Row]) -> Found:
@@ -50,46 +50,45 @@ def judge(results: Results) -> Table:
     return Table("critical-points", "Table I, and μ = 0", header, lines)
 
 
-def sensitivity(results: Results) -> Table:
-    """The same runs, cut short or judged with another `region_share`."""
-    settings, points = Settings(), rows(results.points)
+def sensitivity(results: Results, coarse: Results) -> Table:
+    """The same runs, cut short or judged with other settings; and runs with a coarse step."""
     variants = {"ours": rows(results.critical_points)}
     for time in _SHORTER_TIMES:
-        variants[f"watched for {time:,}"] = pipeline.classify_regions(_cut_short(results, time), settings)[1]
-    for share in _OTHER_SHARES:
-        variants[f"share {share}"] = pipeline.classify_regions(
-            [
-                {name: value for name, value in row.items() if name not in ("point_id", "region")}
-                for row in points
-            ],
-            replace(settings, region_share=share),
-        )[1]
+        variants[f"T = {time:,}"] = _judged_again(results, time, Settings())
+    for label, settings in _OTHER_CRITERIA.items():
+        variants[label] = _judged_again(results, math.inf, settings)
+    variants["coarse step"] = rows(coarse.critical_points)
     founds = [by_name(variant) for variant in variants.values()]
     lines = [
         [f"{mu / paper.N:g}", name, f"{theirs}", *(number(eta_of(found, mu, name)) for found in founds)]
         for mu, name, theirs in _papers()
     ]
+    near = [
+        sum(abs(eta_of(found, mu, name) - theirs) <= paper.TOLERANCE for mu, name, theirs in _papers() if mu)
+        for found in founds
+    ]
+    lines.append(["Table I", f"within {paper.TOLERANCE}", "", *map(str, near)])
     return Table(
         "sensitivity", "What moves the critical points", ["μ/N", "point", "the paper", *variants], lines
     )
 
 
-def _cut_short(results: Results, time: float) -> list[Row]:
-    """The points of a sweep that had stopped at `time`."""
+def _judged_again(results: Results, time: float, settings: Settings) -> list[Row]:
+    """The critical points of a sweep that had stopped at `time`."""
     replicas: dict[str, list[TaskResult]] = {}
     for task in results.select():
         replicas.setdefault(task.summary["point_id"], []).append(task)
-    settings, points = Settings(min_fit_events=10**9), []  # regions need no fits
+    settings, points = replace(settings, min_fit_events=10**9), []  # regions need no fits
     for tasks in replicas.values():
         recordings = [_recording(task, time) for task in tasks]
         alone = [pipeline.analyse_task(recordings[0], settings)] if len(tasks) == 1 else []
         points.append(tasks[0].parameters | pipeline.pool_replicas(recordings, alone, settings).scalars)
-    return points
+    return pipeline.classify_regions(points, settings)[1]
 
 
 def _recording(task: TaskResult, time: float) -> Recording:
-    series = {name: task.series[name][task.times <= time] for name in ("psi", "reversals")}
-    first = int(np.sum(task.times <= task.summary["transient"]))
+    end, first = map(int, np.searchsorted(task.times, [time, task.summary["transient"]], side="right"))
+    series = {name: task.series[name][:end] for name in ("psi", "reversals")}
     return Recording(task.summary["model"], task.parameters, task.summary["sample_every"], first, series)
 
 
@@ -106,7 +105,7 @@ def draw(results: Results, folder: Path) -> None:
                 panel.plot(
                     column(curve, "eta"), column(curve, "psi"), marks, color=colour, label=f"{start} start"
                 )
-            ours = [eta for (other, _), row in found.items() if other == mu for eta in [row["eta"]]]
+            ours = column(where(found.values(), mu=mu), "eta")
             panel.vlines(list(line.values()), 0, 1, "black", "dotted", label="the paper's critical points")
             panel.vlines(ours, 0, 1, COLOURS[2], label="ours")
             panel.set(title=f"μ/N = {mu / paper.N:g}", xlabel="η", ylabel="Ψ")

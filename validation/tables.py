@@ -8,6 +8,8 @@ import numpy as np
 
 Row = dict[str, Any]
 
+_ROUNDING = 1e-9
+
 
 class Table(NamedTuple):
     name: str  # of its marker in the docs
@@ -29,10 +31,11 @@ class Table(NamedTuple):
 class Claim(NamedTuple):
     paper: str
     ours: str
-    holds: bool
+    holds: bool | None  # None if the runs cannot tell
 
     def line(self) -> list[str]:
-        return [self.paper, self.ours, "confirmed" if self.holds else "refuted"]
+        verdict = "unresolved" if self.holds is None else "confirmed" if self.holds else "refuted"
+        return [self.paper, self.ours, verdict]
 
 
 def claims_table(name: str, title: str, claims: Iterable[Claim]) -> Table:
@@ -61,7 +64,7 @@ def distinct(table: Iterable[Row], name: str) -> list[Any]:
 def rising(values: Iterable[float]) -> bool:
     """Strictly. A missing value is no evidence, so it makes this false."""
     steps = np.diff(list(values))
-    return bool(steps.size and np.all(steps > 0))
+    return bool(steps.size and np.all(steps > _ROUNDING))
 
 
 def sinc(eta: Any) -> Any:

@@ -1,4 +1,4 @@
-# One noise in each region, with hard cores. The full deck is inputs/repulsion.yaml.
+# The regions with hard cores, at a few noises. The full deck is inputs/repulsion.yaml.
 seed: 1
 parameters:
   n: 200
@@ -8,5 +8,5 @@ parameters:
   initial: [translational, oscillatory]
 cases:
   - {eta: [0.6, 1.6, 2.7]}
-  - {eta: 2.094, run: {duration: 3000}}
+  - {eta: [2.094, 2.2, 2.3], run: {duration: 3000}}
 run: {transient: 200, duration: 600}
