@@ -14,7 +14,7 @@ parameters:
 cases:
   - {connectivity: 0.02, eta: 1.45, initial: oscillatory}
   - {connectivity: 0.02, eta: 1.611}
-  - {connectivity: 0.02, eta: 1.72, run: {duration: 1e6}}
+  - {connectivity: 0.02, eta: 1.8, run: {duration: 1e6}}
   - {connectivity: 0.1, eta: 1.9, run: {duration: 4e4}}
   - {connectivity: 0.2, eta: [1.8, 2.094]}
   - {connectivity: 0.3, eta: 2.175}

@@ -13,10 +13,10 @@ parameters:
   n: 200
 cases:
   - connectivity: 0.02
-    eta: [1.6, 1.68, 1.72, 1.78, 1.9]
+    eta: [1.6, 1.74, 1.78, 1.82, 1.9]
     initial: [translational, oscillatory]
     run: {duration: 4e6, sample_every: 2}
-  - {connectivity: 0.1, eta: [1.75, 1.85, 1.9, 2.0, 2.15]}
+  - {connectivity: 0.1, eta: [1.75, 1.9, 1.95, 2.0, 2.15]}
   - {connectivity: 0.2, eta: [1.9, 2.05, 2.094, 2.2, 2.35]}
   - {connectivity: 0.3, eta: [2.05, 2.175, 2.25, 2.385, 2.5]}
 replicas: 4

@@ -14,7 +14,7 @@ parameters:
 cases:
   - {connectivity: 0, eta: [0.3, 0.564, 1.2]}
   - {connectivity: [0.02, 0.1, 0.2, 0.3], eta: 0.8, initial: oscillatory}
-  - {connectivity: 0.02, eta: [1.6, 1.72, 1.8, 2.2]}
+  - {connectivity: 0.02, eta: [1.6, 1.78, 1.82, 2.2]}
   - {connectivity: 0.2, eta: [1.8, 2.094, 2.2, 2.6]}
 run:
   transient: 5000

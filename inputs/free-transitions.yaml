@@ -12,12 +12,12 @@ seed: 1
 parameters:
   n: 200
 cases:
-  - {connectivity: 0.02, eta: {from: 1.66, to: 1.78, step: 0.03}, replicas: 16, run: {duration: 2e7}}
-  - {connectivity: 0.05, eta: {from: 1.74, to: 1.9, step: 0.04}, replicas: 16}
-  - {connectivity: 0.1, eta: {from: 1.8, to: 2.05, step: 0.05}}
+  - {connectivity: 0.02, eta: {from: 1.73, to: 1.85, step: 0.03}, replicas: 16, run: {duration: 2e7}}
+  - {connectivity: 0.05, eta: {from: 1.8, to: 1.96, step: 0.04}, replicas: 16}
+  - {connectivity: 0.1, eta: {from: 1.85, to: 2.1, step: 0.05}}
   - {connectivity: 0.15, eta: {from: 1.9, to: 2.15, step: 0.05}}
   - {connectivity: 0.2, eta: {from: 1.95, to: 2.25, step: 0.05}}
-  - {connectivity: 0.1, eta: 1.9, dt: 0.0125}
+  - {connectivity: 0.1, eta: 1.95, dt: 0.0125}
   - {connectivity: 0.2, eta: 2.1, dt: 0.0125}
 replicas: 8
 run:

@@ -177,8 +177,10 @@ def draw(results: Mapping[str, Results], folder: Path) -> None:
         for panel, (state, label) in zip(axes, STATES.items(), strict=True):
             for colour, mu in zip(COLOURS, distinct(points, "mu"), strict=False):
                 line, name = where(points, mu=mu), f"dwell_{state}"
-                values = (column(line, key) for key in ("eta", name, f"{name}_err"))
-                panel.errorbar(*values, fmt="o-", color=colour, label=f"μ/N = {_connectivity(line[0])}")
+                eta, mean, error = (column(line, key) for key in ("eta", name, f"{name}_err"))
+                panel.errorbar(
+                    eta, mean, error, fmt="o-", color=colour, label=f"μ/N = {_connectivity(line[0])}"
+                )
             panel.set(xlabel="η", ylabel=f"mean stay in {label}", yscale="log")
         axes[0].legend()
 
