@@ -6,5 +6,5 @@ from flockhpc.sweep.launcher import use_one_thread
 
 use_one_thread()
 for name in ("step", "time_step", "scaling", "vicsek", "analysis", "startup"):
-    print(f"## {name}\n", flush=True)
+    print(f"\n## {name}\n", flush=True)
     import_module(f"benchmarks.{name}").main()

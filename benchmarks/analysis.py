@@ -41,7 +41,7 @@ def least_seconds(work: Callable[[], object], repeats: int) -> float:
 
 def main() -> None:
     settings = Settings()
-    print("## Analysis\n\nCPU time of one thread, least of repeats.\n")
+    print("CPU time of one thread, least of repeats.\n")
     print("| samples | transitions | task, ms | task, ns a sample | fits, ms | stopping rule, ms |")
     print("|---:|---:|---:|---:|---:|---:|")
     for samples, repeats in SIZES.items():

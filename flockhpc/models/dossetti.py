@@ -150,7 +150,8 @@ class _Dossetti(Model):
 
     def step_seconds(self, parameters: Parameters) -> float:
         n, mu = int(parameters["n"]), int(parameters["mu"])
-        search = 30 + 5 * math.sqrt(mu) if 0 < mu < n - 1 else 0
+        fixed, per_root = (30, 5) if search_variant(n, mu) == "small" else (50, 18)
+        search = fixed + per_root * math.sqrt(mu) if 0 < mu < n - 1 else 0
         return 1e-9 * n * (10 + search + (20 if parameters["core_diameter"] else 0))
 
     def histograms(self, parameters: Parameters) -> tuple[Histogram, ...]:
