@@ -12,7 +12,7 @@ _SLICES_TO_THE_END = 4  # a slice is this fraction of the time that is left
 _FIRST_SLICE_SECONDS = 2.0
 _SHORTEST_SLICE_SECONDS = 0.25
 _COMPUTE_PER_OVERHEAD = 100  # a slice computes this many times longer than it loads and commits
-_MASTER_SECONDS_PER_SLICE = 1e-3  # ten times what the master needs, so that workers do not queue
+_MASTER_SECONDS_PER_SLICE = 1e-3  # three times what the master needs, so that workers do not queue
 
 
 class Work(NamedTuple):
