@@ -17,6 +17,7 @@ from typing import Any
 from flockhpc.errors import FlockError, UsageError
 
 _HEARTBEAT_SECONDS = 1.0
+_DYING_SECONDS = 3.0
 PATIENCE_SECONDS = 15.0
 
 
@@ -86,7 +87,10 @@ class Lease:
         if (first := _read(path)) is None:
             return False
         holder = _parse(first)
-        alive = _alive_here(holder, self._output)
+        # A launcher can return while the ranks that it killed are still exiting.
+        give_up = time.monotonic() + _DYING_SECONDS
+        while (alive := _alive_here(holder, self._output)) and time.monotonic() < give_up:
+            time.sleep(0.05)
         if alive is None:
             self._notify(
                 f"waiting up to {self._patience:g} s to see whether {_name(holder)} still uses the folder"

@@ -1,5 +1,6 @@
 import json
 import shutil
+import sys
 import threading
 
 import pytest
@@ -7,11 +8,13 @@ import pytest
 from flockhpc.errors import FlockError, UsageError
 from flockhpc.storage import lease
 from flockhpc.storage.lease import Lease, current_holder
+from tests.support import Job
 
 
 @pytest.fixture(autouse=True)
 def quick_heartbeat(monkeypatch):
     monkeypatch.setattr(lease, "_HEARTBEAT_SECONDS", 0.01)
+    monkeypatch.setattr(lease, "_DYING_SECONDS", 0.1)
 
 
 @pytest.fixture
@@ -35,6 +38,19 @@ def test_a_dead_job_on_another_node_does_not_block(tmp_path, left):
         assert current_holder(tmp_path)
     assert "waiting" in notices[0]
     assert not current_holder(tmp_path)
+
+
+def test_a_job_that_is_still_dying_does_not_block(tmp_path, monkeypatch):
+    monkeypatch.setattr(lease, "_DYING_SECONDS", 60)
+    code = (
+        "import pathlib, time; from flockhpc.storage.lease import Lease\n"
+        "Lease(pathlib.Path(), print).__enter__(); time.sleep(600)"
+    )
+    with Job([sys.executable, "-c", code], cwd=tmp_path) as job:
+        job.wait_until(lambda: f"process {job.pid}" in current_holder(tmp_path))
+        threading.Timer(0.3, job.kill).start()
+        with Lease(tmp_path, print):
+            assert (tmp_path / "lease.2").exists()
 
 
 def test_a_copy_of_a_running_jobs_folder_is_free(tmp_path):
