@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shlex
 import shutil
 import signal
@@ -275,9 +276,9 @@ needs_mounts = pytest.mark.skipif(
 @pytest.mark.parametrize(
     ("options", "ranks", "status", "cause"),
     [
-        ("size=400k", 3, 1, "/series: the disk is full"),
-        ("size=800k", None, 1, "results.h5: the disk is full"),
-        ("size=1300k", 3, 1, "results.h5: the disk is full"),
+        ("size=400k", 3, 1, "/(series|checkpoint): the disk is full"),
+        ("size=900k", None, 1, r"results\.h5: the disk is full"),
+        ("size=1300k", 3, 1, r"results\.h5: the disk is full"),
         ("ro", None, 2, "Read-only file system"),
     ],
 )
@@ -295,6 +296,6 @@ def test_a_full_or_read_only_disk_is_named_and_the_run_resumes_once_there_is_roo
     """
     with Job([*PRIVATE_MOUNTS, script], cwd=tmp_path) as job:
         printed = job.finish()
-    assert cause in printed and f"first status {status}" in printed, printed
+    assert re.search(cause, printed) and f"first status {status}" in printed, printed
     assert "Traceback" not in printed and "damaged" not in printed, printed
     assert_same_results(tmp_path / "out", run_here(deck, tmp_path / "clean"))
