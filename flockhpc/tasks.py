@@ -41,6 +41,14 @@ class Run:
     until: Until | None = None
 
     @property
+    def transient(self) -> float:
+        return self.transient_samples * self.sample_every
+
+    @property
+    def duration(self) -> float:
+        return self.measured_samples * self.sample_every
+
+    @property
     def total_samples(self) -> int:
         return 1 + self.transient_samples + self.measured_samples
 

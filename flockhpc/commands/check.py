@@ -32,8 +32,8 @@ def main(arguments: argparse.Namespace) -> int:
         | tables.place(task, keys)
         | {
             "replica": task.replica,
-            "transient": task.run.transient_samples * task.run.sample_every,
-            "duration": task.run.measured_samples * task.run.sample_every,
+            "transient": task.run.transient,
+            "duration": task.run.duration,
             "sample_every": task.run.sample_every,
         }
         for task in (tasks if arguments.all else tasks[: tables.MOST_ROWS])

@@ -59,7 +59,7 @@ class _PooledPoint(NamedTuple):
 
 
 def estimate_writing_seconds(tasks: int, samples: float, workers: int) -> float:
-    """About twice what `collect` takes on a local disk."""
+    """A generous guess at what `collect` takes, which allows for tasks with many dwells to fit."""
     layout, analysis, copying = 0.01 * tasks, 0.2 * tasks + 4e-6 * samples, 1e-6 * samples
     return layout + analysis / workers + copying / min(workers, 4)
 
@@ -154,8 +154,8 @@ def _analyse(task: Task, output: Path, settings: Settings) -> _AnalysedTask:
         "failure": failure,
         "ended_by": until.ended_by(task, commit, settings),
         "time": commit.time if commit else 0.0,
-        "transient": run.transient_samples * run.sample_every,
-        "duration": run.measured_samples * run.sample_every,
+        "transient": run.transient,
+        "duration": run.duration,
         "sample_every": run.sample_every,
         "core_seconds": seconds,
     }

@@ -90,7 +90,7 @@ def _inspect(output: Path, tasks: Sequence[Task], settings: Settings) -> dict[st
 def _sampling(run: Run) -> dict[str, str]:
     return {
         "sample_every": f"{run.sample_every:.12g}",
-        "transient": f"{run.transient_samples * run.sample_every:.12g}",
+        "transient": f"{run.transient:.12g}",
         "snapshot_every": f"{run.snapshot_stride * run.sample_every:.12g}"
         if run.snapshot_stride
         else "not set",
