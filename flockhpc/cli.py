@@ -36,6 +36,8 @@ _EPILOG = "\n".join(
 
 def main() -> int:
     launcher.use_one_thread()
+    if launcher.in_interactive_step():
+        launcher.leave_launch()
     # Importing numba makes a great many objects that live for good. Scanning them again and again, and
     # once more at exit, would take a fifth of a short run.
     gc.set_threshold(200_000)

@@ -2,7 +2,9 @@
 
 import os
 import sys
-from pathlib import Path
+from collections.abc import Mapping
+
+from flockhpc.sweep import processes
 
 # In this order, because MPICH's mpirun inside a SLURM job sets SLURM's counts to 1.
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
@@ -15,7 +17,19 @@ _RANK_VARIABLES = (
     "ALPS_APP_PE",
 )
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
-_LAUNCHER_NAMES = ("mpirun", "mpiexec", "orterun", "prterun")
+_MPIRUN_NAMES = ("mpirun", "mpiexec", "orterun", "prterun")
+_DAEMON_NAMES = (*_MPIRUN_NAMES, "slurmstepd", "hydra_", "pmi_proxy", "orted", "prted", "palsd", "flux-shell")
+# What a launcher tells a rank about its place, and about how to reach the others.
+_LAUNCH_PREFIXES = (
+    *_SIZE_VARIABLES,
+    *_RANK_VARIABLES,
+    "PMI_",
+    "PMIX_",
+    "OMPI_COMM_WORLD_",
+    "SLURM_STEP_",
+    "SLURM_STEPID",
+    "SLURM_PROCID",
+)
 
 
 def _first_number(variables: tuple[str, ...]) -> int | None:
@@ -52,13 +66,34 @@ def output_is_terminal() -> bool:
         return False
     if _first_number(_RANK_VARIABLES) is None:
         return sys.stdout.isatty()
-    pid = os.getppid()
-    try:
-        while pid > 1:
-            name, _, fields = Path(f"/proc/{pid}/stat").read_text().partition("(")[2].rpartition(")")
-            if name.startswith(_LAUNCHER_NAMES):
-                return os.readlink(f"/proc/{pid}/fd/1").startswith(("/dev/pts/", "/dev/tty"))
-            pid = int(fields.split()[1])
-    except OSError:
-        pass
-    return False
+    mpirun = next((each for each in processes.ancestors() if each.name.startswith(_MPIRUN_NAMES)), None)
+    return mpirun is not None and mpirun.has_terminal(1)
+
+
+def in_interactive_step() -> bool:
+    """Whether the launcher's variables are those of a `srun --pty` shell, and were not meant for us."""
+    if "SLURM_PTY_PORT" not in os.environ or os.environ.get("SLURM_PROCID") != "0":
+        return False
+    for parent in processes.ancestors():
+        # slurmstepd belongs to root, and some sites hide other users' processes.
+        if not parent.name or parent.name.startswith(_DAEMON_NAMES):
+            return False
+        if parent.is_interactive_shell():
+            # If they have changed since, a launcher that we do not know by name came in between.
+            inherited = _launch_variables(parent.environment())
+            return not inherited or inherited == _launch_variables(os.environ)
+    return True
+
+
+def leave_launch() -> None:
+    """From here on this process is on its own, also for any library that looks for a launcher."""
+    for name in _launch_variables(os.environ):
+        del os.environ[name]
+
+
+def _launch_variables(environment: Mapping[str, str]) -> dict[str, str]:
+    return {
+        name: value
+        for name, value in environment.items()
+        if name.startswith(_LAUNCH_PREFIXES) and "_MCA_" not in name  # those are the user's settings
+    }
