@@ -6,14 +6,10 @@ and renamed into place. Whatever goes wrong with it is a miss.
 """
 
 import hashlib
-import os
 import pickle
-import secrets
 import sys
-import time
 import zlib
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +21,10 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
-_KEEP_SECONDS = 90 * 86400
+from flockhpc.kernels.cache_files import distrust_reason, read_entry, write_entry
+from flockhpc.kernels.numba_settings import require_usable_settings
+
+__all__ = ["KernelCache", "compilations", "cpu_name", "distrust_reason", "entries"]
 
 # What this process has loaded or compiled. Ranks pass it on, so a node compiles once even with no disk.
 entries: dict[str, bytes] = {}
@@ -42,12 +41,6 @@ def _source_digest() -> str:
 _SOURCES = _source_digest()
 
 
-def cache_folder() -> Path:
-    if chosen := os.environ.get("FLOCKHPC_CACHE_DIR"):
-        return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "flockhpc"
-
-
 def cpu_name() -> str:
     """The CPU type that kernels are compiled for."""
     return str(numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name())
@@ -59,8 +52,9 @@ class KernelCache(NullCache):
         self._own_source = hashlib.sha256(Path(function.__code__.co_filename).read_bytes()).hexdigest()
 
     def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
+        require_usable_settings()  # numba asks here before it compiles
         key = self._key(signature, context.codegen())
-        entry = entries.get(key) or _read(key)
+        entry = entries.get(key) or read_entry(key)
         if entry is None:
             return None
         # Running needs only numba's runtime. Its typing registries would double the start-up time.
@@ -77,45 +71,9 @@ class KernelCache(NullCache):
         if not compiled.library.has_dynamic_globals:  # addresses mean nothing to another process
             key = self._key(signature, compiled.codegen)
             entries[key] = zlib.compress(dumps(compiled._reduce()))
-            _write(key, entries[key])
+            write_entry(key, entries[key])
 
     def _key(self, signature: Any, codegen: Any) -> str:
         versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
-        options = (numba.config.OPT, numba.config.BOUNDSCHECK, numba.config.DEBUGINFO_DEFAULT)
-        shaped_by = (
-            _SOURCES,
-            self._own_source,
-            self._name,
-            signature,
-            codegen.magic_tuple(),
-            versions,
-            options,
-        )
+        shaped_by = (_SOURCES, self._own_source, self._name, signature, codegen.magic_tuple(), versions)
         return hashlib.sha256(repr(shaped_by).encode()).hexdigest()[:32]
-
-
-def _checksum(key: str, entry: bytes) -> bytes:
-    return hashlib.sha256(key.encode() + entry).digest()
-
-
-def _read(key: str) -> bytes | None:
-    try:
-        content = (cache_folder() / f"{key}.kernel").read_bytes()
-    except OSError:
-        return None
-    return content[32:] if content[:32] == _checksum(key, content[32:]) else None
-
-
-def _write(key: str, entry: bytes) -> None:
-    folder = cache_folder()
-    temporary = folder / f"{secrets.token_hex(8)}.kernel"
-    with suppress(OSError):
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        try:
-            temporary.write_bytes(_checksum(key, entry) + entry)
-            temporary.replace(folder / f"{key}.kernel")
-        finally:
-            temporary.unlink(missing_ok=True)
-        for old in folder.glob("*.kernel"):
-            if time.time() - old.stat().st_mtime > _KEEP_SECONDS:
-                old.unlink()

@@ -9,24 +9,31 @@ from typing import Any, TypeVar, cast
 import numba
 
 from flockhpc.kernels.cache import KernelCache
+from flockhpc.kernels.numba_settings import require_usable_settings
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _FLAGS = {"error_model": "numpy", "boundscheck": False, "no_cfunc_wrapper": True}
 
 
+def _compile(function: Callable[..., Any], **flags: bool) -> Any:
+    if numba.config.DISABLE_JIT:  # set since the import; numba would hand back plain Python
+        require_usable_settings()
+    return numba.njit(**_FLAGS, **flags)(function)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. Its machine code is cached."""
-    dispatcher = numba.njit(**_FLAGS)(function)
+    dispatcher = _compile(function)
     dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
 
 def routine(function: Function) -> Function:
     """Compile a function that kernels call."""
-    return cast(Function, numba.njit(**_FLAGS)(function))
+    return cast(Function, _compile(function))
 
 
 def inline(function: Function) -> Function:
     """Compile a function that LLVM must merge into its callers."""
-    return cast(Function, numba.njit(forceinline=True, **_FLAGS)(function))
+    return cast(Function, _compile(function, forceinline=True))

@@ -140,27 +140,28 @@ for _definition in (
     _define_operator(*_definition)
 
 
-def _address(context: Any, builder: Any, pointer: Any, index: Any, index_type: types.Type) -> Any:
-    start = builder.gep(pointer, [context.cast(builder, index, index_type, types.intp)])
-    return builder.bitcast(start, ir.VectorType(pointer.type.pointee, LANES).as_pointer())
+def _address(context: Any, builder: Any, signature: Any, pointer: Any, index: Any) -> Any:
+    element = context.get_data_type(signature.args[0].dtype)
+    start = builder.gep(pointer, [context.cast(builder, index, signature.args[1], types.intp)])
+    return builder.bitcast(start, ir.VectorType(element, LANES).as_pointer())
 
 
 @primitive(lambda pointer, index: Vector(pointer.dtype))
 def load(context: Any, builder: Any, signature: Any, pointer: Any, index: Any) -> Any:
     """The sixteen elements from `pointer[index]` on."""
-    return builder.load(_address(context, builder, pointer, index, signature.args[1]), align=1)
+    return builder.load(_address(context, builder, signature, pointer, index), align=1)
 
 
 @primitive(lambda pointer, index, vector: types.none)
 def store(context: Any, builder: Any, signature: Any, pointer: Any, index: Any, vector: Any) -> Any:
-    builder.store(vector, _address(context, builder, pointer, index, signature.args[1]), align=1)
+    builder.store(vector, _address(context, builder, signature, pointer, index), align=1)
 
 
 @primitive(lambda pointer, index, scalar: types.none)
 def fill(context: Any, builder: Any, signature: Any, pointer: Any, index: Any, scalar: Any) -> Any:
     """Set sixteen elements to one value."""
     vector = repeated(builder, context.cast(builder, scalar, signature.args[2], signature.args[0].dtype))
-    builder.store(vector, _address(context, builder, pointer, index, signature.args[1]), align=1)
+    builder.store(vector, _address(context, builder, signature, pointer, index), align=1)
 
 
 @primitive(lambda pointer, indices, start: Vector(pointer.dtype))

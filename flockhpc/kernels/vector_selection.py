@@ -127,7 +127,7 @@ def append_chosen(
 
     Up to sixteen places after the old end are overwritten.
     """
-    row_type = ir.VectorType(pointer.type.pointee, 8)
+    row_type = ir.VectorType(context.get_data_type(signature.args[0].dtype), 8)
     rows = _SET_BITS.astype(f"i{row_type.element.width // 8}").tobytes()
     contents = ir.Constant(ir.ArrayType(ir.IntType(8), len(rows)), bytearray(rows))
     table = cgutils.global_constant(builder, builder.module.get_unique_name("set_bits"), contents)

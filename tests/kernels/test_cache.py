@@ -17,7 +17,7 @@ print(twice(), len(cache.compilations))
 CALLEE = "from flockhpc.kernels.jit import routine\n\n@routine\ndef value():\n    return {}\n"
 
 
-def test_a_second_run_compiles_nothing_and_a_damaged_or_stale_entry_is_a_miss(tmp_path):
+def test_a_second_run_compiles_nothing_and_a_damaged_stale_or_distrusted_entry_is_a_miss(tmp_path):
     callee = shutil.copytree(ROOT / "flockhpc", tmp_path / "flockhpc") / "kernels" / "callee.py"
     callee.write_text(CALLEE.format(1))
     (tmp_path / "program.py").write_text(PROGRAM)
@@ -32,6 +32,8 @@ def test_a_second_run_compiles_nothing_and_a_damaged_or_stale_entry_is_a_miss(tm
     (entry,) = (tmp_path / "cache").iterdir()
     entry.write_bytes(entry.read_bytes()[:-1] + b"?!")
     assert [run(), run()] == [["2", "1"], ["2", "0"]]
+    entry.chmod(0o666)
+    assert run() == ["2", "1"]
     callee.write_text(CALLEE.format(21))
     assert run() == ["42", "1"]
 
