@@ -2,15 +2,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST_VENV ?= .venv-oldest
+ARM_ROOT ?= build/arm
+PYTEST_FLAGS ?= -n auto --maxprocesses 8 --dist worksteal
 
-.PHONY: run test lint validate bench soak test-cluster clean
+.PHONY: run test lint validate bench soak test-cluster test-oldest test-arm clean
 
 run: $(VENV)/has-mpich
 	$(BIN)/mpirun -n 3 $(BIN)/python -m flockhpc inputs/quick.yaml
 	$(BIN)/python -m flockhpc report runs/quick
 
 test: $(VENV)/has-test
-	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal
+	$(BIN)/python -m pytest $(PYTEST_FLAGS)
 	MPIEXEC_TIMEOUT=300 $(BIN)/mpirun -n 3 $(BIN)/python -m pytest -q --with-mpi -m mpi tests/sweep/test_mpi.py
 
 lint: $(VENV)/has-lint
@@ -31,8 +34,15 @@ soak: $(VENV)/has-test
 test-cluster: $(VENV)/has-test
 	tests/cluster/run.sh $(VENV)
 
+test-oldest: $(OLDEST_VENV)/oldest.txt
+	$(MAKE) test VENV=$(OLDEST_VENV)
+
+test-arm: $(VENV)/has-test
+	tests/platforms/fetch-arm.sh $(ARM_ROOT) $(BIN)/python
+	ARM_ROOT=$(abspath $(ARM_ROOT)) $(BIN)/python -m pytest -m arm tests/platforms
+
 clean:
-	rm -rf $(VENV) .venv-openmpi build dist *.egg-info
+	rm -rf $(VENV) .venv-oldest .venv-openmpi build dist *.egg-info
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
@@ -40,3 +50,13 @@ $(BIN)/pip:
 $(VENV)/has-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[mpich,$*]'
 	touch $@
+
+# Without build isolation, so that the oldest setuptools builds the package.
+$(OLDEST_VENV)/oldest.txt: pyproject.toml tests/platforms/oldest.py
+	$(PYTHON) tests/platforms/oldest.py
+	$(PYTHON) -m venv $(@D)
+	$(PYTHON) tests/platforms/oldest.py >$@.new
+	$(@D)/bin/pip install --quiet --requirement $@.new
+	$(@D)/bin/pip install --quiet --constraint $@.new --no-build-isolation --editable '.[mpich,test]'
+	touch $(@D)/has-test
+	mv $@.new $@
