@@ -20,6 +20,7 @@ from benchmarks.timing import print_table
 from flockhpc.analysis.settings import Settings
 from flockhpc.deck import load_deck
 from flockhpc.models import get_model
+from flockhpc.storage.store import Expected
 from flockhpc.sweep.slices import run_slice
 from tests.support import ROOT, Job, assert_same_results, flockhpc, has_commit, run_here, small_deck, start
 from tests.sweep.simulation import simulate
@@ -69,7 +70,10 @@ def length(folder: Path) -> None:
             job.finish()
         (task,) = load_deck(deck).tasks
         longer = replace(task, run=replace(task.run, measured_samples=2 * samples))
-        overhead = statistics.median(run_slice(longer, output, Settings(), 0.01).overhead for _ in range(51))
+        reports = [run_slice(longer, output, Settings(), 0.01)]
+        for _ in range(51):
+            reports.append(run_slice(longer, output, Settings(), 0.01, Expected(reports[-1].stamp)))
+        overhead = statistics.median(report.overhead for report in reports[1:])
         rows.append((f"{samples:,}", f"{computing:.0f}", f"{overall:.0f}", f"{1000 * overhead:.1f}"))
     print_table(["samples", "MB while computing", "MB with the final analysis", "load and commit, ms"], rows)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -77,7 +77,9 @@ def fit_laws(dwells: Dwells, *, settings: Settings = DEFAULTS) -> np.ndarray:
         "share": kaplan_meier(dwells, np.array([shortest]))[0][0],
     }
     with np.errstate(all="ignore"):  # searches pass through parameters at which a law overflows
-        rows = [{"law": name} | common | _fit(law, sample) for name, law in LAWS.items()]
+        rows: list[dict[str, Any]] = [
+            {"law": name} | common | _fit(law, sample) for name, law in LAWS.items()
+        ]
     for row in rows:
         row["rejected"], row["best"] = row["p_value"] < settings.significance, False
     accepted = [row for row in rows if row["p_value"] >= settings.significance]

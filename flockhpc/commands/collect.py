@@ -19,13 +19,12 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _collect(output: Path, team: Team, console: Console) -> int:
     from flockhpc.commands.outcome import tell_results
-    from flockhpc.storage.folder import require_replaceable
-    from flockhpc.storage.manifest import read_manifest
+    from flockhpc.storage.manifest import MANIFEST, read_manifest
     from flockhpc.sweep.collect import collect
+    from flockhpc.sweep.survey import require_shared
 
     manifest = read_manifest(output)
-    require_replaceable(output)
-    tell_results(
-        output, manifest.tasks, collect(team, output, manifest, console.notify, holds_lease=False), console
-    )
-    return 0
+    require_shared(team, output / MANIFEST)
+    collected = collect(team, output, manifest, console.notify)
+    tell_results(output, manifest.tasks, collected, console)
+    return 1 if collected.losses else 0

@@ -10,7 +10,7 @@ import numpy as np
 from flockhpc.commands import tables
 from flockhpc.storage.results import RESULTS, Columns, open_results, read_column
 from flockhpc.sweep.collect import Collected
-from flockhpc.sweep.console import Console
+from flockhpc.sweep.console import Console, counted
 from flockhpc.sweep.survey import STATUSES
 from flockhpc.tasks import Task
 
@@ -19,6 +19,8 @@ _AS_THEY_ARE = ("transitions", "region")
 
 
 def tell_results(output: Path, tasks: Sequence[Task], collected: Collected, console: Console) -> None:
+    if collected.losses:
+        console.error(_losses(output, collected))
     if not collected.how:
         console.say(f"another process wrote {output / RESULTS} meanwhile, and that file stays")
         return
@@ -35,6 +37,20 @@ def tell_results(output: Path, tasks: Sequence[Task], collected: Collected, cons
     status = shlex.join(["flockhpc", "status", str(output)])
     console.say(f"tasks: {counts}" + (f"; `{status}` says why" if collected.statuses["failed"] else ""))
     console.say(f"results, written {collected.how}: {output / RESULTS}")
+
+
+def _losses(output: Path, collected: Collected) -> str:
+    rows = [
+        {"task": task_id, "time in its store": stored, f"time in {RESULTS}": held}
+        for task_id, stored, held in collected.losses[: tables.MOST_ROWS]
+    ]
+    cure = "Running the deck" if collected.work_left else "Running the deck with a duration that long"
+    return (
+        f"the stores of {counted(len(collected.losses), 'task')} in {output} hold less than {RESULTS} "
+        f"does: files were purged, damaged or swapped. {RESULTS} keeps its data, and is now the only copy. "
+        f"{cure} computes the stores again.\n"
+        + tables.render(rows, len(collected.losses), "`flockhpc status` counts what the stores hold")
+    )
 
 
 def _points_table(columns: Columns, points: Sequence[Task]) -> str:

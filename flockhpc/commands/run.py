@@ -10,7 +10,8 @@ from pathlib import Path
 from flockhpc.commands.ranks import with_team
 from flockhpc.errors import UsageError
 from flockhpc.sweep.console import Console
-from flockhpc.sweep.stopping import STOP, find_deadline
+from flockhpc.sweep.deadline import find_deadline
+from flockhpc.sweep.stopping import STOP
 from flockhpc.sweep.team import Team
 
 WORK_LEFT = 75  # EX_TEMPFAIL
@@ -51,11 +52,10 @@ def _run(arguments: argparse.Namespace, started: float, team: Team, console: Con
         )
     else:
         tell_results(output, deck.tasks, collected, console)
-        if not collected.statuses["partial"] + collected.statuses["pending"]:
-            return 1 if collected.statuses["failed"] else 0
+        if not collected.work_left:
+            return 1 if collected.statuses["failed"] or collected.losses else 0
     launch = f"mpirun -n {team.size} " if team.size > 1 else ""
-    console.say(
-        f"stopped by {stop_reason or 'a damaged store'} with work left. To resume, on any number of ranks:"
-    )
+    cause = stop_reason or "a damaged or unseen store"
+    console.say(f"stopped by {cause} with work left. To resume, on any number of ranks:")
     console.say(f"  {launch}{command}")
     return WORK_LEFT

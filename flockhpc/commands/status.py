@@ -41,7 +41,8 @@ def main(arguments: argparse.Namespace) -> int:
         return 0
     by_status = ", ".join(f"{counts[name]:,} {name}" for name in STATUSES)
     console.say(f"{manifest.deck_name}: {counted(len(standings), 'task')}: {by_status}")
-    percent = int(100 * spent / (spent + left)) if left else 100
+    undone = left + core_seconds_left(manifest, standings, ["failed"]) / 3600
+    percent = int(100 * spent / (spent + undone)) if undone else 100
     console.say(f"{percent}% committed: {spent:.3g} core-hours spent, about {left:.2g} left")
     console.say(f"running now: {job}" if job else "no job is running")
     if failed:

@@ -12,6 +12,7 @@ from flockhpc.deck.source import DeckError, Source, closest
 from flockhpc.deck.starts import Starts
 from flockhpc.deck.text import read_text
 from flockhpc.models.base import Particles
+from flockhpc.storage.visibility import refresh_path
 from flockhpc.tasks import Task
 
 DEFAULT_SEED = 1
@@ -40,6 +41,7 @@ def load_deck(path: Path) -> Deck:
 
 
 def _read(source: Source) -> str:
+    refresh_path(source.path)  # it may have been edited on another node a moment ago
     try:
         text, legacy_lines = read_text(source.path, limits.DECK_BYTES)
     except ValueError as error:

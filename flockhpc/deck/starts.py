@@ -1,11 +1,8 @@
 """Starting states that a deck takes from a results file or from the user's own file."""
 
-import hashlib
 import os
 import unicodedata
 from pathlib import Path
-
-import numpy as np
 
 from flockhpc.deck import fields
 from flockhpc.deck.document import Entry
@@ -13,7 +10,8 @@ from flockhpc.deck.particle_files import checked_particles, read_particles
 from flockhpc.deck.quantities import NotANumber, parse_number
 from flockhpc.deck.source import Source, quoted
 from flockhpc.errors import FlockError
-from flockhpc.models.base import Particles
+from flockhpc.models.base import Particles, start_name
+from flockhpc.storage.visibility import refresh_path
 from flockhpc.tasks import Value
 
 _FORMS = ({"file"}, {"results", "task"}, {"results", "where"})
@@ -45,7 +43,7 @@ class Starts:
             except (ValueError, OSError, KeyError, TypeError, FlockError) as error:
                 cause = str(error) if str(path) in str(error) else f"{path}: {error}"
                 raise fields.refuse(source, origin, cause) from None
-            self._words[request] = word = _word(found)
+            self._words[request] = word = start_name(found)
             self.particles[word] = found
         return self._words[request]
 
@@ -54,6 +52,8 @@ class Starts:
         forward = typed.replace("\\", "/")
         spellings = (typed, forward, *(unicodedata.normalize(form, forward) for form in ("NFC", "NFD")))
         paths = [self._source.path.parent / _expand_home(spelling) for spelling in spellings]
+        for path in set(paths):
+            refresh_path(path)
         return next((path for path in paths if os.path.exists(path)), paths[0])
 
     def _column(self, entry: Entry) -> Value:
@@ -69,12 +69,6 @@ class Starts:
 
 def _expand_home(path: str) -> str:
     return os.path.expanduser(path) if path.startswith("~/") else path
-
-
-def _word(particles: Particles) -> str:
-    # Task ids hold this digest, so it can never change. Adding 0.0 turns -0.0 into 0.0.
-    values = np.concatenate(particles) + 0.0
-    return "state-" + hashlib.sha256(values.astype("<f8").tobytes()).hexdigest()[:16]
 
 
 def _final_state(path: Path, task_id: str | None, where: dict[str, Value]) -> Particles:

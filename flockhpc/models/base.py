@@ -1,5 +1,6 @@
 """What a model provides. Decks, restarts, storage, statistics and reports need nothing else."""
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -64,6 +65,13 @@ class Particles(NamedTuple):
 
     position: NDArray[np.float64]
     velocity: NDArray[np.float64]
+
+
+def start_name(particles: Particles) -> str:
+    """The word that stands for given particles in a task's parameters."""
+    # Task ids hold this digest, so it can never change. Adding 0.0 turns -0.0 into 0.0.
+    values = np.concatenate(particles) + 0.0
+    return "state-" + hashlib.sha256(values.astype("<f8").tobytes()).hexdigest()[:16]
 
 
 class Simulation(ABC):

@@ -1,64 +1,45 @@
-"""Copying series and snapshots from the stores into the room that results.h5 keeps for them."""
+"""Copying series and snapshots into the room that results.h5 keeps for them."""
 
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import h5py
 import numpy as np
 
-from flockhpc.storage.checkpoint import Commit
-from flockhpc.storage.store import Store
-
-
-class Room(NamedTuple):
-    """A contiguous dataset that is allocated, and not yet written."""
-
-    path: str
-    offset: int  # of its first byte in the file
+from flockhpc.storage.sources import Source
 
 
 class TaskRooms(NamedTuple):
-    commit: Commit | None
-    series: dict[str, Room]
-    snapshots: dict[str, Room]
+    """A task's contiguous datasets that are allocated, and not yet written."""
+
+    source: Source
+    offsets: dict[str, int]  # of each one's first byte in the file, by its path in the task's group
 
     @property
     def values(self) -> int:
-        if self.commit is None:
-            return 0
-        snapshots = self.commit.snapshots.rows * 4 * int(self.commit.task.parameters["n"])
-        return self.commit.series.rows * len(self.series) + snapshots
+        commit = self.source.commit
+        snapshots = commit.snapshots.rows * 4 * int(commit.task.parameters["n"])
+        return commit.series.rows * len(commit.series_names) + snapshots
 
 
 class Piece(NamedTuple):
-    room: Room
+    path: str
     first_row: int
+    offset: int  # in the file
     values: np.ndarray  # contiguous
 
-    @property
-    def offset(self) -> int:
-        return self.room.offset + self.first_row * self.values[0].nbytes
 
-
-def pieces(output: Path, tasks: Iterable[TaskRooms]) -> Iterator[Piece]:
+def pieces(tasks: Iterable[TaskRooms]) -> Iterator[Piece]:
     """The tasks' bulk, a few megabytes at a time."""
-    for commit, series, snapshots in tasks:
-        if commit is None:
-            continue
-        store = Store(output, commit.task.task_id)
-        for first, block in store.series_file(commit).blocks(commit.series.rows):
-            for name, column in zip(commit.series_names, block.T, strict=True):
-                yield Piece(series[name], first, np.ascontiguousarray(column))
-        for first, block in store.snapshot_file(commit).blocks(commit.snapshots.rows):
-            halves = block.reshape(len(block), 2, -1, 2)
-            for half, name in enumerate(("position", "velocity")):
-                yield Piece(snapshots[name], first, np.ascontiguousarray(halves[:, half]))
+    for source, offsets in tasks:
+        for dataset, first, values in source.blocks():
+            path = f"tasks/{source.commit.task.task_id}/{dataset}"
+            yield Piece(path, first, offsets[dataset] + first * values[0].nbytes, values)
 
 
 def write_pieces(file: h5py.File, parts: Iterable[Piece]) -> None:
-    for room, first, values in parts:
-        dataset = h5py.h5d.open(file.id, room.path.encode())
+    for path, first, _, values in parts:
+        dataset = h5py.h5d.open(file.id, path.encode())
         target = dataset.get_space()
         target.select_hyperslab((first, *[0] * (values.ndim - 1)), values.shape)
         dataset.write(h5py.h5s.create_simple(values.shape), target, values)

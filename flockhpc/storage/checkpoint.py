@@ -3,7 +3,7 @@
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,13 @@ from flockhpc.storage.samples import Extent
 from flockhpc.tasks import Task
 
 FORMAT_VERSION = 1
+
+
+class Stamp(NamedTuple):
+    """Orders the commits of a task. The default comes before them all."""
+
+    steps: int = 0
+    seconds: float = 0.0  # tells apart two commits at one step, of which the second met `until`
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,10 @@ class Commit:
     @property
     def time(self) -> float:
         return self.steps * self.task.run.sample_every / self.task.run.stride
+
+    @property
+    def stamp(self) -> Stamp:
+        return Stamp(self.steps, self.seconds)
 
 
 @dataclass(frozen=True)
@@ -79,7 +90,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
 
 
 def _commit(record: dict[str, Any]) -> Commit:
-    typed = {
+    typed: dict[str, Any] = {
         "task": Task.from_record(record["task"]),
         "series_names": tuple(record["series_names"]),
         "histograms": tuple(Histogram(*fields) for fields in record["histograms"]),

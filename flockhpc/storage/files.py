@@ -6,11 +6,12 @@ import os
 import secrets
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 from flockhpc.errors import FlockError, UsageError
+from flockhpc.storage.visibility import refresh
 
 TEMPORARY_SUFFIX = ".tmp"
 
@@ -46,6 +47,25 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
+def make_folder(path: Path) -> None:
+    """With its parents. `Path.mkdir` would believe a cached absence of a folder that another node made."""
+    refresh(path.parent)
+    with suppress(FileExistsError):
+        try:
+            path.mkdir()
+        except FileNotFoundError:
+            if path.parent == path:
+                raise
+            make_folder(path.parent)
+            path.mkdir()
+    refresh(path)
+
+
+def link_target(path: Path) -> Path:
+    """Where to write so that `path` shows it. Renaming onto a symbolic link would replace the link."""
+    return Path(os.path.realpath(path)) if path.is_symlink() else path
+
+
 def temporary_name(path: Path, writer: str = "") -> Path:
     # Unique, because a killed job's ranks can outlive it by seconds.
     return path.with_name(f".{path.name}.{writer}{secrets.token_hex(6)}{TEMPORARY_SUFFIX}")
@@ -60,8 +80,9 @@ def replace_file(path: Path, parts: Iterable[bytes], keep_old_as: Path | None = 
                 file.writelines(parts)
                 file.flush()
                 os.fsync(file.fileno())
-            if keep_old_as and path.exists():
-                path.replace(keep_old_as)
+            if keep_old_as:
+                with suppress(FileNotFoundError):
+                    path.replace(keep_old_as)
             temporary.replace(path)
         finally:
             temporary.unlink(missing_ok=True)

@@ -5,6 +5,7 @@ dead job's. Taking over means creating the next lease number exclusively, so onl
 """
 
 import json
+import math
 import os
 import socket
 import threading
@@ -15,9 +16,12 @@ from pathlib import Path
 from typing import Any
 
 from flockhpc.errors import FlockError, UsageError
+from flockhpc.storage.files import make_folder
+from flockhpc.storage.visibility import is_gone, names_in, open_fresh, refresh_path
 
 _HEARTBEAT_SECONDS = 1.0
 _DYING_SECONDS = 3.0
+_LOOK_SECONDS = 0.1
 PATIENCE_SECONDS = 15.0
 
 
@@ -33,12 +37,13 @@ class Lease:
         self._heart = threading.Thread(target=self._keep_beating, daemon=True)
 
     def __enter__(self) -> "Lease":
+        refresh_path(self._output)
         try:
             self._created = [path for path in (self._output, *self._output.parents) if not path.exists()]
-            self._output.mkdir(parents=True, exist_ok=True)
+            make_folder(self._output)
             self._holder = _describe_self(self._output)
             while not self._try_to_take():
-                pass
+                time.sleep(_LOOK_SECONDS)
         except OSError as error:
             raise UsageError(
                 f"cannot write the output folder {self._output}: {error.strerror}. "
@@ -50,11 +55,16 @@ class Lease:
     def __exit__(self, *_: object) -> None:
         self._released.set()
         self._heart.join()
-        if not self._lost:
-            with suppress(OSError):
-                self._path.unlink()
+        with suppress(OSError):
+            if not self._lost and self._is_ours():
+                self.path.unlink()
                 for folder in self._created:
                     folder.rmdir()  # only if empty: a refused run leaves nothing behind
+
+    def confirm(self) -> None:
+        """Like `check`, but asks the file system: the job may have woken from a suspension this instant."""
+        self._lost = self._lost or not self._is_ours()
+        self.check()
 
     def check(self) -> None:
         if self._lost:
@@ -67,16 +77,16 @@ class Lease:
         earlier = _leases(self._output)
         if earlier and not self._is_dead(earlier[-1]):
             return False
-        self._path = self._output / f"lease.{_number(earlier[-1]) + 1 if earlier else 1}"
+        self.path = self._output / f"lease.{_number(earlier[-1]) + 1 if earlier else 1}"
         try:
-            file = self._path.open("xb", buffering=0)
+            file = self.path.open("xb", buffering=0)
         except FileExistsError:
             return False
         try:
             with file:
                 file.write(self._content(0))
         except OSError:
-            self._path.unlink()
+            self.path.unlink()
             raise
         for path in earlier:
             path.unlink(missing_ok=True)
@@ -95,11 +105,12 @@ class Lease:
             self._notify(
                 f"waiting up to {self._patience:g} s to see whether {_name(holder)} still uses the folder"
             )
-            give_up = time.monotonic() + self._patience
             latest: bytes | None = first
-            while latest == first and time.monotonic() < give_up:
-                time.sleep(0.1)
-                latest = _read(path)
+            # Counted in looks, since the clock also runs while this job is suspended.
+            for _ in range(math.ceil(self._patience / _LOOK_SECONDS)):
+                time.sleep(_LOOK_SECONDS)
+                if (latest := _read(path)) != first:
+                    break
             if latest is None:
                 return False
             alive = latest != first
@@ -113,37 +124,39 @@ class Lease:
     def _content(self, beat: int) -> bytes:
         return json.dumps(self._holder | {"beat": beat}).encode()
 
+    def _is_ours(self) -> bool:
+        """Whatever the counter says: a write that failed half-way leaves it at any value."""
+        return (_read(self.path) or b"").startswith(self._content(0).removesuffix(b"0}"))
+
     def _keep_beating(self) -> None:
         beat = 0
         while not self._released.wait(_HEARTBEAT_SECONDS):
             beat += 1
-            try:
+            with suppress(OSError):  # a full or slow disk is for the commits to report
+                if not self._is_ours():
+                    self._lost = True
+                    return
                 # Opened anew each time: NFS shows other nodes a write only once the file is closed.
-                with self._path.open("r+b", buffering=0) as file:
-                    if file.read() != self._content(beat - 1):
-                        raise FileNotFoundError
-                    file.seek(0)
+                with self.path.open("r+b", buffering=0) as file:
                     file.write(self._content(beat))
-            except FileNotFoundError:
-                self._lost = True
-                return
-            except OSError:
-                beat -= 1  # a full or slow disk is for the commits to report
 
 
 def current_holder(output: Path) -> str:
     """The job that seems to be running in `output`, or an empty string. It never waits."""
     for path in _leases(output)[-1:]:
-        with suppress(FileNotFoundError):
-            holder = _parse(path.read_bytes())
+        with suppress(OSError), open_fresh(path) as file:
+            holder, age = _parse(file.read()), time.time() - os.fstat(file.fileno()).st_mtime
             alive = _alive_here(holder, output)
-            if alive or (alive is None and time.time() - path.stat().st_mtime < PATIENCE_SECONDS):
+            if alive or (alive is None and age < PATIENCE_SECONDS):
                 return _name(holder)
     return ""
 
 
 def _leases(output: Path) -> list[Path]:
-    return sorted((path for path in output.glob("lease.*") if path.suffix[1:].isdecimal()), key=_number)
+    paths = (output / name for name in names_in(output))
+    return sorted(
+        (path for path in paths if path.stem == "lease" and path.suffix[1:].isdecimal()), key=_number
+    )
 
 
 def _number(path: Path) -> int:
@@ -152,9 +165,12 @@ def _number(path: Path) -> int:
 
 def _read(path: Path) -> bytes | None:
     try:
-        return path.read_bytes()
-    except FileNotFoundError:
-        return None
+        with open_fresh(path) as file:
+            return file.read()
+    except OSError as error:
+        if is_gone(error):
+            return None
+        raise
 
 
 def _parse(content: bytes) -> dict[str, Any]:

@@ -6,20 +6,25 @@ import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from flockhpc.analysis.settings import Settings
 from flockhpc.errors import FlockError, UsageError
-from flockhpc.models.base import Observable, Particles
+from flockhpc.models.base import Observable, Particles, start_name
 from flockhpc.storage.files import (
     TEMPORARY_SUFFIX,
     DamagedError,
     encode_record,
+    link_target,
+    make_folder,
     read_record,
     replace_file,
     writing,
 )
+from flockhpc.storage.store import TASKS
+from flockhpc.storage.visibility import open_fresh, refresh_path, wait_to_see
 from flockhpc.tasks import Task
 
 FORMAT_VERSION = 1
@@ -41,6 +46,7 @@ class Manifest:
 
 def read_manifest(output: Path) -> Manifest:
     path = output / MANIFEST
+    refresh_path(path)
     try:
         with path.open("rb") as file:
             record = read_record(file, FORMAT_VERSION)
@@ -49,10 +55,12 @@ def read_manifest(output: Path) -> Manifest:
             f"{output} is not the output folder of a run: it has no {MANIFEST}. "
             "A deck's folder is runs/<deck's stem>, unless --output named another."
         ) from None
+    except OSError as error:
+        raise UsageError(f"cannot read {path}: {error.strerror}") from None
     except DamagedError as error:
         raise FlockError(f"{path} is damaged: {error}. Running the deck again rebuilds it.") from None
     del record["format_version"]
-    typed = {
+    typed: dict[str, Any] = {
         "tasks": tuple(map(Task.from_record, record["tasks"])),
         "step_seconds": tuple(record["step_seconds"]),
         "series": {
@@ -66,7 +74,7 @@ def read_manifest(output: Path) -> Manifest:
 
 def write_manifest(output: Path, manifest: Manifest, starts: Mapping[str, Particles]) -> None:
     with writing(output):
-        (output / "tasks").mkdir(exist_ok=True)
+        make_folder(output / TASKS)
     # Every deck that ran here is kept: it is the way back to tasks that a later edit dropped.
     text = manifest.deck_text.encode()
     _add_file(output / "decks" / f"{hashlib.sha256(text).hexdigest()[:12]}.yaml", text)
@@ -76,16 +84,26 @@ def write_manifest(output: Path, manifest: Manifest, starts: Mapping[str, Partic
         _add_file(_start_path(output, name), buffer.getvalue())
     record = {"format_version": FORMAT_VERSION, **vars(manifest), "settings": vars(manifest.settings)}
     record["tasks"] = [task.to_record() for task in manifest.tasks]
-    replace_file(output / MANIFEST, [encode_record(record)])
+    replace_file(link_target(output / MANIFEST), [encode_record(record)])
 
 
-def read_start(output: Path, name: str) -> Particles:
+def read_start(output: Path, name: str, patience: float = 0.0) -> Particles:
+    """Waits up to `patience` seconds for a file that another node has just written."""
     path = _start_path(output, name)
-    try:
-        with np.load(path) as arrays:
-            return Particles(arrays["position"], arrays["velocity"])
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
-        raise FlockError(f"{path} is damaged: {error}. Running the deck again rebuilds it.") from None
+
+    def look() -> Particles | None:
+        try:
+            with open_fresh(path) as file, np.load(file) as arrays:
+                particles = Particles(arrays["position"], arrays["velocity"])
+        except PermissionError:
+            raise
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            return None
+        return particles if start_name(particles) == name else None
+
+    if (particles := wait_to_see(look, patience)[0]) is None:
+        raise FlockError(f"{path} is missing or damaged. Running the deck again rebuilds it.")
+    return particles
 
 
 def _start_path(output: Path, name: str) -> Path:
@@ -94,7 +112,7 @@ def _start_path(output: Path, name: str) -> Path:
 
 def _add_file(path: Path, content: bytes) -> None:
     with writing(path):
-        path.parent.mkdir(exist_ok=True)
+        make_folder(path.parent)
         for leftover in path.parent.glob(f".{path.name}.*{TEMPORARY_SUFFIX}"):
             leftover.unlink()
     replace_file(path, [content])

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from flockhpc.errors import UsageError
 from flockhpc.models.base import Particles
 from flockhpc.storage.files import refuse_newer
+from flockhpc.storage.visibility import refresh_path
 
 FORMAT_VERSION = 1
 RESULTS = "results.h5"
@@ -197,9 +198,15 @@ def read_column(dataset: h5py.Dataset) -> np.ndarray:
     return np.asarray(dataset[()])
 
 
+def read_settings(file: h5py.File) -> dict[str, Any]:
+    """The analysis settings that shaped the file, as `Settings` takes them."""
+    return {name: None if value == "automatic" else value for name, value in file["analysis"].attrs.items()}
+
+
 def open_results(path: str | os.PathLike[str]) -> Results:
     """Open a results file, or the one in an output folder, for reading. Use it in a `with` block."""
     path = Path(path)
+    refresh_path(path)
     if path.is_dir():
         folder, path = path, path / RESULTS
         if not path.exists():
@@ -209,7 +216,7 @@ def open_results(path: str | os.PathLike[str]) -> Results:
     if not path.exists():
         raise UsageError(f"{path} does not exist")
     try:
-        file = _open_unlocked(path)
+        file = open_unlocked(path)
     except OSError as error:
         raise UsageError(f"{path} cannot be read as HDF5: {error}") from None
     try:
@@ -222,17 +229,7 @@ def open_results(path: str | os.PathLike[str]) -> Results:
     return Results(path, file)
 
 
-def refuse_newer_results(path: Path) -> None:
-    """A missing or damaged file is simply replaced, but one that holds more than we know is not."""
-    try:
-        with _open_unlocked(path) as file:
-            version = int(file.attrs.get("format_version", 0))
-    except (OSError, KeyError, RuntimeError):
-        return
-    refuse_newer(path, version, FORMAT_VERSION)
-
-
-def _open_unlocked(path: Path) -> h5py.File:
+def open_unlocked(path: Path) -> h5py.File:
     try:
         return h5py.File(path, "r", locking=False)
     except OSError:

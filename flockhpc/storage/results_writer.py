@@ -5,7 +5,7 @@ It uses h5py's low-level calls, because a sweep has some thirty datasets a task 
 
 import json
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import h5py
 import numpy as np
@@ -14,10 +14,10 @@ from h5py import h5a, h5d, h5g, h5p, h5s, h5t
 from flockhpc.analysis.findings import Table
 from flockhpc.analysis.settings import Settings
 from flockhpc.models.base import HISTOGRAM_BINS, Observable, Particles
-from flockhpc.storage.bulk import Room, TaskRooms
-from flockhpc.storage.checkpoint import Commit
+from flockhpc.storage.bulk import TaskRooms
 from flockhpc.storage.results import FORMAT_VERSION
 from flockhpc.storage.samples import DTYPE
+from flockhpc.storage.sources import TaskData
 from flockhpc.tasks import Task, Value
 
 Location: TypeAlias = h5g.GroupID | h5d.DatasetID
@@ -31,14 +31,6 @@ _ATTRIBUTE_TYPES = {
     float: (DTYPE, h5t.IEEE_F64LE, h5t.IEEE_F64LE),
 }
 _SCALAR = h5s.create(h5s.SCALAR)
-
-
-class Stored(NamedTuple):
-    """The part of a checkpoint that goes into the results."""
-
-    commit: Commit
-    counts: np.ndarray
-    particles: Particles
 
 
 class ResultsWriter:
@@ -56,7 +48,7 @@ class ResultsWriter:
         self._tasks = self._group(self._file.id, "tasks")
         self._group(self._file.id, "pooled")
 
-    def add_task(self, task: Task, series: Sequence[Observable], stored: Stored | None) -> TaskRooms:
+    def add_task(self, task: Task, series: Sequence[Observable], data: TaskData | None) -> TaskRooms | None:
         """Everything but the statistics. A task with no commit gets empty series, and nothing else."""
         run = task.run
         identity: dict[str, Value] = {"model": task.model, "seed": task.seed, "replica": task.replica}
@@ -66,23 +58,22 @@ class ResultsWriter:
         group = self._group(
             self._tasks, task.task_id, {**task.parameters, **identity, "task": json.dumps(record)}
         )
-        rows = stored.commit.series.rows if stored else 0
-        rooms = {}
+        rows = data.source.commit.series.rows if data else 0
+        offsets: dict[str, int] = {}
         for name, definition, units in series:
             about: dict[str, Value] = {
                 "definition": definition,
                 "units": units,
                 "sample_every": run.sample_every,
             }
-            rooms[name] = self._reserve(group, task, f"series/{name}", (rows,), about)
-        if stored is None:
-            return TaskRooms(None, rooms, {})
-        _annotate(group, {"computed_by": "; ".join(stored.commit.computed_by)})
-        self._add_histograms(group, stored)
-        self._add_particles(group, "final", stored.particles)
-        return TaskRooms(
-            stored.commit, rooms, self._reserve_snapshots(group, task, stored.commit.snapshots.rows)
-        )
+            offsets |= self._reserve(group, f"series/{name}", (rows,), about)
+        if data is None:
+            return None
+        commit = data.source.commit
+        _annotate(group, {"computed_by": "; ".join(commit.computed_by)})
+        self._add_histograms(group, data)
+        self._add_particles(group, "final", data.particles)
+        return TaskRooms(data.source, offsets | self._reserve_snapshots(group, task, commit.snapshots.rows))
 
     def add_start(self, name: str, particles: Particles) -> None:
         self._add_particles(self._file.id, f"starts/{name}", particles)
@@ -96,8 +87,8 @@ class ResultsWriter:
         _annotate(self._file.create_group(path, track_order=True).id, about)
         self.add_tables(path, columns)
 
-    def _add_histograms(self, group: Location, stored: Stored) -> None:
-        for histogram, counts in zip(stored.commit.histograms, stored.counts, strict=True):
+    def _add_histograms(self, group: Location, data: TaskData) -> None:
+        for histogram, counts in zip(data.source.commit.histograms, data.counts, strict=True):
             outside = {"underflow": int(counts[0]), "overflow": int(counts[-1])}
             place = self._group(group, f"histograms/{histogram.name}", outside)
             edges = np.linspace(histogram.low, histogram.high, HISTOGRAM_BINS + 1)
@@ -109,23 +100,23 @@ class ResultsWriter:
             table = Table(values, f"{name} of each particle, laboratory frame", _PARTICLE_UNITS[name])
             self._write(parent, f"{path}/{name}", table)
 
-    def _reserve_snapshots(self, group: Location, task: Task, count: int) -> dict[str, Room]:
+    def _reserve_snapshots(self, group: Location, task: Task, count: int) -> dict[str, int]:
         if count == 0:
             return {}
         times = np.arange(count) * task.run.snapshot_stride * task.run.sample_every
         self._write(group, "snapshots/time", Table(times, "time of each snapshot", TIME_UNITS))
-        rooms = {}
+        offsets: dict[str, int] = {}
         for name, units in _PARTICLE_UNITS.items():
             about = {"definition": f"{name} by snapshot and particle, laboratory frame", "units": units}
             shape = (count, int(task.parameters["n"]), 2)
-            rooms[name] = self._reserve(group, task, f"snapshots/{name}", shape, about)
-        return rooms
+            offsets |= self._reserve(group, f"snapshots/{name}", shape, about)
+        return offsets
 
     def _reserve(
-        self, group: Location, task: Task, path: str, shape: tuple[int, ...], about: Mapping[str, Value]
-    ) -> Room:
+        self, group: Location, path: str, shape: tuple[int, ...], about: Mapping[str, Value]
+    ) -> dict[str, int]:
         dataset = self._create(group, path, shape, DTYPE, about)
-        return Room(f"tasks/{task.task_id}/{path}", dataset.get_offset() if shape[0] else 0)
+        return {path: dataset.get_offset() if shape[0] else 0}
 
     def _write(self, parent: Location, path: str, table: Table) -> None:
         values = np.asarray(table.values, order="C")

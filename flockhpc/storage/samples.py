@@ -9,15 +9,16 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from flockhpc.storage.files import DamagedError, sync, writing
+from flockhpc.storage.visibility import is_gone
 
 DTYPE = np.dtype("<f8")
-_BLOCK_BYTES = 4 << 20
+BLOCK_BYTES = 4 << 20
 
 
 class Extent(NamedTuple):
@@ -47,9 +48,8 @@ class SampleFile:
         if rows == 0:
             return
         row_bytes = self.width * DTYPE.itemsize
-        block_rows = max(1, _BLOCK_BYTES // row_bytes)
-        self.check_length(rows)
-        with self.path.open("rb") as file:
+        block_rows = max(1, BLOCK_BYTES // row_bytes)
+        with self._open(rows) as file:
             for first in range(0, rows, block_rows):
                 count = min(block_rows, rows - first)
                 yield first, np.frombuffer(file.read(count * row_bytes), DTYPE).reshape(count, self.width)
@@ -61,9 +61,21 @@ class SampleFile:
         return values
 
     def check_length(self, rows: int) -> None:
-        size = self.path.stat().st_size if self.path.exists() else 0
-        if size < rows * self.width * DTYPE.itemsize:
-            raise DamagedError(f"{self.path.name} is truncated or missing")
+        if rows:
+            self._open(rows).close()
+
+    def _open(self, rows: int) -> IO[bytes]:
+        try:
+            file = self.path.open("rb")
+        except OSError as error:
+            if is_gone(error):
+                raise DamagedError(f"{self.path.name} is missing") from None
+            raise
+        # The size of the open file: that of its name may come from a cache.
+        if os.fstat(file.fileno()).st_size < rows * self.width * DTYPE.itemsize:
+            file.close()
+            raise DamagedError(f"{self.path.name} is truncated")
+        return file
 
     def check_content(self, extent: Extent) -> None:
         crc = 0

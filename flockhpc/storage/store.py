@@ -1,18 +1,19 @@
 """One task's store: its samples, its two newest checkpoints, and the cause if it failed."""
 
-import os
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+import socket
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
+from flockhpc.errors import FlockError
+from flockhpc.storage import visibility
 from flockhpc.storage.checkpoint import (
     FORMAT_VERSION,
     Checkpoint,
     Commit,
+    Stamp,
     encode,
     read_checkpoint,
     read_commit,
@@ -21,11 +22,15 @@ from flockhpc.storage.files import (
     TEMPORARY_SUFFIX,
     DamagedError,
     encode_record,
+    make_folder,
     read_record,
     replace_file,
     writing,
 )
 from flockhpc.storage.samples import SampleFile
+from flockhpc.storage.visibility import is_gone, names_in, refresh, wait_to_see
+
+TASKS = "tasks"
 
 
 class Loaded(NamedTuple):
@@ -33,25 +38,37 @@ class Loaded(NamedTuple):
     damaged: tuple[Path, ...]  # newer checkpoints that were passed over
     notice: str
 
+    @property
+    def stamp(self) -> Stamp:
+        return self.checkpoint.commit.stamp if self.checkpoint else Stamp()
 
-class StoredSeries(Mapping[str, NDArray[np.float64]]):
-    """A task's series by name. Each look-up reads the disk, so that one series is in memory at a time."""
 
-    def __init__(self, file: SampleFile, names: tuple[str, ...], rows: int) -> None:
-        self._file, self._rows = file, rows
-        self._columns = {name: column for column, name in enumerate(names)}
+class Expected(NamedTuple):
+    """A commit that some node has made or seen, and that every node must see by the Unix time `due`."""
 
-    def __getitem__(self, name: str) -> NDArray[np.float64]:
-        return self._file.column(self._columns[name], self._rows)
+    stamp: Stamp = Stamp()
+    due: float = 0.0
 
-    def __contains__(self, name: object) -> bool:
-        return name in self._columns
+    @classmethod
+    def from_now(cls, stamp: Stamp) -> "Expected":
+        return cls(stamp, time.time() + visibility.PATIENCE_SECONDS)
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._columns)
 
-    def __len__(self) -> int:
-        return len(self._columns)
+NOTHING_EXPECTED = Expected()
+
+
+def stored_task_ids(output: Path) -> set[str]:
+    shards = (output / TASKS / name for name in names_in(output / TASKS) if len(name) == 2)
+    return {name for shard in shards for name in names_in(shard) if len(name) == 16}
+
+
+@contextmanager
+def _unless_gone() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if not is_gone(error):
+            raise
 
 
 class Store:
@@ -59,7 +76,7 @@ class Store:
 
     def __init__(self, output: Path, task_id: str) -> None:
         self.task_id = task_id
-        self.path = output / "tasks" / task_id[:2] / task_id
+        self.path = output / TASKS / task_id[:2] / task_id
         self._newest = self.path / "checkpoint"
         self._previous = self.path / "checkpoint.previous"
         self._failure = self.path / "failure"
@@ -71,59 +88,104 @@ class Store:
         """A row is all positions, then all velocities."""
         return SampleFile(self.path / "snapshots", 4 * int(commit.task.parameters["n"]))
 
-    def series(self, commit: Commit) -> StoredSeries:
-        return StoredSeries(self.series_file(commit), commit.series_names, commit.series.rows)
-
     def peek(self) -> Commit | None:
-        """The newest commit with a sound header, for the cost of one short read."""
+        """The newest commit that has a sound header and all its samples, without reading those."""
+        refresh(self.path)
         for path in (self._newest, self._previous):
-            with suppress(FileNotFoundError, DamagedError):
-                return read_commit(path)
+            with _unless_gone(), suppress(DamagedError):
+                commit = read_commit(path)
+                self._check(commit, content=False)
+                return commit
         return None
 
     def load(self, *, check_samples: bool) -> Loaded:
         """The newest sound checkpoint. Checking the samples' content costs a read of the whole history."""
+        refresh(self.path)
         found, faults = None, {}
         for path in (self._newest, self._previous):
             try:
-                checkpoint = read_checkpoint(path)
-                self._check_samples(checkpoint.commit, check_samples)
-            except FileNotFoundError:
-                continue
+                with _unless_gone():
+                    checkpoint = read_checkpoint(path)
+                    self._check(checkpoint.commit, check_samples)
+                    found = checkpoint
+                    break
             except DamagedError as error:
                 faults[path] = f"{path.name} cannot be used, because {error}"
-            else:
-                found = checkpoint
-                break
         if not faults:
             return Loaded(found, (), "")
         fallback = f"the previous commit, at t = {found.commit.time:g}" if found else "t = 0"
         notice = f"{self.path} is damaged: {'; '.join(faults.values())}. Falling back to {fallback}."
         return Loaded(found, tuple(faults), notice)
 
-    def _check_samples(self, commit: Commit, content: bool) -> None:
+    def load_expected(
+        self, expected: Expected, *, check_samples: bool, cancelled: Callable[[], bool] = lambda: False
+    ) -> Loaded:
+        """Like `load`, but waits out a view that is behind. If it stays behind, the result's stamp is too."""
+        latest = Loaded(None, (), "")
+
+        def look() -> Loaded | None:
+            nonlocal latest
+            latest = self.load(check_samples=check_samples)
+            if latest.stamp > expected.stamp and not check_samples:
+                latest = self.load(check_samples=True)  # nobody has vouched for this one
+            return latest if latest.stamp >= expected.stamp else None
+
+        patience = min(expected.due - time.time(), visibility.PATIENCE_SECONDS)
+        seen, waited = wait_to_see(look, patience, cancelled)
+        host = socket.gethostname()
+        if seen is None:
+            notice = (
+                f"{host} does not see the last commit in {self.path}: its files were removed or damaged "
+                "just now, or that node's view of them is stale. The next run checks the store again."
+            )
+            return latest._replace(notice=notice)
+        if waited:
+            notice = f"{host} had a stale view of {self.path}, and waited {waited:.2g} s for the last commit"
+            return seen._replace(notice=notice)
+        return seen
+
+    def await_samples(self, commit: Commit) -> None:
+        """Wait until this node sees the samples that another has found sound."""
+
+        def look() -> Commit | None:
+            refresh(self.path)
+            with suppress(DamagedError):
+                self._check(commit, content=False)
+                return commit
+            return None
+
+        if wait_to_see(look, visibility.PATIENCE_SECONDS)[0] is None:
+            raise FlockError(
+                f"{socket.gethostname()} does not see the samples in {self.path}, which were there a moment "
+                "ago. Run the same command again."
+            )
+
+    def _check(self, commit: Commit, content: bool) -> None:
+        if commit.task.task_id != self.task_id:
+            raise DamagedError(f"it belongs to another task, {commit.task.task_id}")
         for file, extent in (
             (self.series_file(commit), commit.series),
             (self.snapshot_file(commit), commit.snapshots),
         ):
-            file.check_length(extent.rows)
             if content:
                 file.check_content(extent)
+            else:
+                file.check_length(extent.rows)
 
     def set_aside(self, damaged: tuple[Path, ...]) -> None:
         """Keep damaged checkpoints from being loaded again, or from displacing a sound one."""
+        refresh(self.path)
         for path in damaged:
             with writing(path):
                 path.replace(path.with_name(path.name + ".damaged"))
 
     def leftovers(self) -> list[Path]:
         """Half-written files of a killed job."""
-        names = os.listdir(self.path) if self.path.is_dir() else []
-        return [self.path / name for name in names if name.endswith(TEMPORARY_SUFFIX)]
+        return [self.path / name for name in names_in(self.path) if name.endswith(TEMPORARY_SUFFIX)]
 
     def create(self) -> None:
         with writing(self.path):
-            self.path.mkdir(parents=True, exist_ok=True)
+            make_folder(self.path)
 
     def commit(self, checkpoint: Checkpoint) -> None:
         """Make the appended samples durable, then the checkpoint that counts them."""
@@ -134,13 +196,14 @@ class Store:
 
     def record_failure(self, cause: str, steps: int) -> None:
         """Note that the task failed somewhere after its commit at `steps`."""
-        record = {"format_version": FORMAT_VERSION, "cause": cause, "steps": steps}
+        record = {"format_version": FORMAT_VERSION, "task_id": self.task_id, "cause": cause, "steps": steps}
         replace_file(self._failure, [encode_record(record)])
 
     def failure(self, commit: Commit | None) -> str:
-        """Why the task could not get past `commit`, or an empty string."""
-        with suppress(FileNotFoundError, DamagedError), self._failure.open("rb") as file:
+        """Why the task could not get past `commit`, which `peek` or `load` has just given, or ""."""
+        with _unless_gone(), suppress(DamagedError), self._failure.open("rb") as file:
             record = read_record(file, FORMAT_VERSION)
-            if record["steps"] == (commit.steps if commit else 0):
+            own = record.get("task_id", self.task_id) == self.task_id  # version 1.0 wrote no id
+            if own and record["steps"] == (commit.steps if commit else 0):
                 return str(record["cause"])
         return ""

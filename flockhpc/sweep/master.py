@@ -1,6 +1,5 @@
 """The master's loop: hand out slices until the work is done or it is time to stop."""
 
-import time
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -9,18 +8,21 @@ from typing import NamedTuple
 from flockhpc.errors import FlockError
 from flockhpc.storage.lease import Lease
 from flockhpc.storage.manifest import Manifest
+from flockhpc.storage.store import Expected
 from flockhpc.sweep.collect import estimate_writing_seconds
 from flockhpc.sweep.console import Console, wall_time
+from flockhpc.sweep.deadline import Deadline
 from flockhpc.sweep.scheduler import Scheduler, Work
 from flockhpc.sweep.slices import SliceReport, run_slice
-from flockhpc.sweep.stopping import STOP, Deadline
+from flockhpc.sweep.stopping import STOP
+from flockhpc.sweep.stopwatch import Stopwatch
 from flockhpc.sweep.survey import Standing
 from flockhpc.sweep.team import Team
 
 _PULSE_SECONDS = 0.1
 # Some launchers let a job run on when a rank has died.
 _OVERDUE_SECONDS = 1800.0
-_FAILURES_SHOWN = 10
+_MOST_SHOWN = 10  # failures, and notices
 
 
 class Effort(NamedTuple):
@@ -43,15 +45,14 @@ class Master:
         self._team, self._output, self._tasks = team, output, manifest.tasks
         self._deadline, self._lease, self._console = deadline, lease, console
         self._settings = manifest.settings
-        self._steps = [standing.steps for standing in standings]
-        self._samples = sum(
-            steps / task.run.stride for steps, task in zip(self._steps, self._tasks, strict=True)
-        )
+        pairs = list(zip(self._tasks, standings, strict=True))
+        self.expected = {task.task_id: Expected.from_now(standing.stamp) for task, standing in pairs}
+        self._samples = sum(standing.steps / task.run.stride for task, standing in pairs)
         self._earlier_seconds = sum(standing.seconds for standing in standings)
         self._scheduler = Scheduler(remaining_work(manifest, standings), len(team.workers))
         self._running: dict[int, tuple[int, float, float]] = {}  # worker: task, start, planned seconds
-        self._began = self._pulsed = time.monotonic()
-        self._steps_taken, self._computed, self._failures = 0, 0.0, 0
+        self._clock, self._pulsed = Stopwatch(), 0.0
+        self._steps_taken, self._computed, self._failures, self._notices = 0, 0.0, 0, 0
         self._interrupted = False
 
     def out_of_time(self) -> bool:
@@ -59,10 +60,10 @@ class Master:
             return False
         # Slices under way hold up to half as many samples again as are committed.
         writing = estimate_writing_seconds(len(self._tasks), 1.5 * self._samples, len(self._team.workers))
-        return time.monotonic() >= self._deadline.stop_computing_at(writing)
+        return self._deadline.must_stop_computing(writing)
 
     def run(self) -> Effort:
-        self._began = time.monotonic()
+        self._clock = Stopwatch()
         idle = list(reversed(self._team.workers))
         STOP.poll = self._pulse  # so that the pulse goes on while this process runs a slice itself
         try:
@@ -71,55 +72,61 @@ class Master:
                 while idle and not STOP.reason and self._assign(idle[-1]):
                     idle.pop()
                 if not self._running:
-                    return Effort(self._steps_taken, self._computed, self._elapsed)
+                    break
                 if reply := self._team.receive(_PULSE_SECONDS):
                     self._take_report(*reply)
                     idle.append(reply[0])
         finally:
             STOP.poll = lambda: None
-
-    @property
-    def _elapsed(self) -> float:
-        return time.monotonic() - self._began
+        if self._notices > _MOST_SHOWN:
+            self._console.notify(f"{self._notices - _MOST_SHOWN:,} more notices about stores were not shown")
+        return Effort(self._steps_taken, self._computed, self._clock.elapsed())
 
     def _assign(self, worker: int) -> bool:
-        now = self._elapsed
+        now = self._clock.elapsed()
         if (chosen := self._scheduler.next_slice(now)) is None:
             return False
         self._running[worker] = (chosen.task, now, chosen.seconds)
         task = self._tasks[chosen.task]
-        self._team.submit(worker, partial(run_slice, task, self._output, self._settings, chosen.seconds))
+        expected = self.expected[task.task_id]
+        self._team.submit(
+            worker, partial(run_slice, task, self._output, self._settings, chosen.seconds, expected)
+        )
         return True
 
     def _take_report(self, worker: int, report: SliceReport) -> None:
         index = self._running.pop(worker)[0]
         task = self._tasks[index]
-        steps = report.steps - self._steps[index]  # negative if damage made the task fall back
+        steps = report.stamp.steps - self.expected[task.task_id].stamp.steps
         self._scheduler.report(index, steps, report.seconds, report.overhead, ended=report.ended)
-        self._steps[index] = report.steps
-        self._steps_taken += max(steps, 0)
+        # An unseen commit has been reported, so writing the results takes what is there.
+        self.expected[task.task_id] = Expected() if report.unseen else Expected.from_now(report.stamp)
+        self._steps_taken += steps
         self._samples += steps / task.run.stride
         self._computed += report.seconds
         if report.notice:
-            self._console.notify(report.notice)
+            self._notices += 1
+            if self._notices <= _MOST_SHOWN:
+                self._console.notify(report.notice)
         if report.failure:
             self._failures += 1
-            if self._failures <= _FAILURES_SHOWN:
+            if self._failures <= _MOST_SHOWN:
                 self._console.error(f"task {task.task_id} failed, and the others go on: {report.failure}")
         if report.stop_reason:
             STOP.request(report.stop_reason)
 
     def _pulse(self) -> None:
-        if time.monotonic() - self._pulsed < _PULSE_SECONDS / 2:
+        now = self._clock.elapsed()
+        if now - self._pulsed < _PULSE_SECONDS / 2:
             return
-        self._pulsed = time.monotonic()
+        self._pulsed = now
         self._lease.check()
-        if self._deadline and self.out_of_time():
+        if self._deadline and not STOP.reason and self.out_of_time():
             STOP.request(self._deadline.source)
         if STOP.reason and not self._interrupted:
             self._interrupted = True
             self._team.interrupt()
-        now, under_way = self._elapsed, 0.0
+        under_way = 0.0
         for worker, (_, start, planned) in self._running.items():
             under_way += now - start
             if worker and now - start > planned + _OVERDUE_SECONDS:

@@ -11,6 +11,7 @@ import h5py
 from flockhpc.errors import UsageError
 from flockhpc.storage.bulk import TaskRooms, pieces, write_pieces
 from flockhpc.storage.hdf5_file import writable_hdf5
+from flockhpc.storage.visibility import refresh
 from flockhpc.sweep.team import Team, next_result
 
 _WAYS = ("mpio", "mpi-io", "serial")
@@ -23,19 +24,17 @@ def chosen_way() -> str:
     return way
 
 
-def fill(
-    team: Team, output: Path, path: Path, tasks: Sequence[TaskRooms], notify: Callable[[str], None]
-) -> str:
+def fill(team: Team, path: Path, tasks: Sequence[TaskRooms], notify: Callable[[str], None]) -> str:
     """Write the bulk of `tasks` into `path`. Returns how, in words."""
     way = chosen_way()
     if team.size > 1 and way != "serial":
         write, name = (_with_mpio, "h5py's mpio driver") if way == "mpio" else (_with_mpi_io, "MPI-IO")
-        trouble = _lock_trouble(path) or _on_all_ranks(team, partial(_attempt, write, output, path), tasks)
+        trouble = _lock_trouble(path) or _on_all_ranks(team, partial(_attempt, write, path), tasks)
         if not trouble:
             return f"by {team.size} ranks with {name}"
         notify(f"writing in parallel with {name} failed ({trouble}), so one rank writes")
     with writable_hdf5(path, "r+") as file:
-        write_pieces(file, pieces(output, tasks))
+        write_pieces(file, pieces(tasks))
     return "by one process"
 
 
@@ -59,24 +58,24 @@ def _on_all_ranks(team: Team, write: Callable[[Sequence[TaskRooms]], str], tasks
 
 
 def _attempt(
-    write: Callable[[Path, Path, Sequence[TaskRooms]], None],
-    output: Path,
+    write: Callable[[Path, Sequence[TaskRooms]], None],
     path: Path,
     share: Sequence[TaskRooms],
 ) -> str:
+    refresh(path.parent)
     try:
-        write(output, path, share)
+        write(path, share)
     except Exception as error:  # if the cause is not parallel I/O, the single writer meets it too
         return str(error).partition("\n")[0] or type(error).__name__
     return ""
 
 
-def _with_mpi_io(output: Path, path: Path, share: Sequence[TaskRooms]) -> None:
+def _with_mpi_io(path: Path, share: Sequence[TaskRooms]) -> None:
     from mpi4py import MPI
 
     file, status = MPI.File.Open(MPI.COMM_SELF, str(path), MPI.MODE_WRONLY), MPI.Status()
     try:
-        for piece in pieces(output, share):
+        for piece in pieces(share):
             file.Write_at(piece.offset, [piece.values, MPI.BYTE], status)
             if status.Get_count(MPI.BYTE) != piece.values.nbytes:  # Open MPI reports a full disk only so
                 raise OSError("a write was cut short")
@@ -85,8 +84,8 @@ def _with_mpi_io(output: Path, path: Path, share: Sequence[TaskRooms]) -> None:
         file.Close()
 
 
-def _with_mpio(output: Path, path: Path, share: Sequence[TaskRooms]) -> None:
+def _with_mpio(path: Path, share: Sequence[TaskRooms]) -> None:
     from mpi4py import MPI
 
     with h5py.File(path, "r+", driver="mpio", comm=MPI.COMM_WORLD, locking=False) as file:
-        write_pieces(file, pieces(output, share))
+        write_pieces(file, pieces(share))

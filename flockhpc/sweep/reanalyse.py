@@ -12,7 +12,7 @@ from flockhpc.analysis.findings import Findings, Recording
 from flockhpc.analysis.settings import Settings
 from flockhpc.storage.files import writing
 from flockhpc.storage.hdf5_file import writable_hdf5
-from flockhpc.storage.results import Results, TaskResult
+from flockhpc.storage.results import Results, TaskResult, read_settings
 from flockhpc.storage.results_writer import ResultsWriter
 from flockhpc.sweep.recordings import recording
 from flockhpc.sweep.summaries import PROGRESS_COLUMNS, Row, write_summaries
@@ -25,11 +25,7 @@ def stored_task(result: TaskResult) -> Task:
 
 def stored_settings(results: Results, overrides: Mapping[str, Any]) -> Settings:
     """The file's settings with `overrides` on top. Raises `ValueError` if they are impossible."""
-    stored = {
-        name: None if value == "automatic" else value
-        for name, value in results.file["analysis"].attrs.items()
-    }
-    return Settings(**{**stored, **overrides})
+    return Settings(**{**read_settings(results.file), **overrides})
 
 
 def reanalyse(results: Results, settings: Settings, path: Path) -> None:

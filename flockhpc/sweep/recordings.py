@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from flockhpc.analysis.findings import Recording
-from flockhpc.storage.checkpoint import Commit
-from flockhpc.storage.store import Store
+from flockhpc.storage.sources import Source
 from flockhpc.tasks import Task
 
 
@@ -16,5 +15,5 @@ def recording(task: Task, series: Mapping[str, np.ndarray]) -> Recording:
     )
 
 
-def stored_recording(store: Store, commit: Commit) -> Recording:
-    return recording(commit.task, store.series(commit))
+def stored_recording(source: Source) -> Recording:
+    return recording(source.commit.task, source.series())

@@ -1,8 +1,7 @@
 """A run from start to end: check the folder, compile, compute, write the results."""
 
-import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,16 +9,19 @@ from flockhpc.analysis.settings import Settings
 from flockhpc.deck import Deck
 from flockhpc.errors import FlockError, UsageError
 from flockhpc.models import get_model
+from flockhpc.storage.earlier_results import Held
 from flockhpc.storage.folder import require_replaceable
 from flockhpc.storage.lease import Lease
 from flockhpc.storage.manifest import Manifest, write_manifest
 from flockhpc.storage.results import RESULTS
+from flockhpc.storage.store import Store, stored_task_ids
 from flockhpc.sweep import launcher, parallel_output, survey
-from flockhpc.sweep.collect import Collected, OutOfTimeError, collect
+from flockhpc.sweep.collect import Collected, JobContext, OutOfTimeError, collect
 from flockhpc.sweep.compiling import prepare_kernels
 from flockhpc.sweep.console import Console, counted, wall_time
+from flockhpc.sweep.deadline import Deadline
 from flockhpc.sweep.master import Effort, Master
-from flockhpc.sweep.stopping import STOP, Deadline
+from flockhpc.sweep.stopping import STOP
 from flockhpc.sweep.team import Team
 
 
@@ -53,26 +55,29 @@ def run_deck(
     parallel_output.chosen_way()
     manifest = make_manifest(deck, command)
     with Lease(output, console.notify) as lease:
-        require_replaceable(output)
+        earlier = require_replaceable(output, deck.tasks)
+        survey.require_shared(team, lease.path)
         inspections = survey.inspect_stores(team, output, deck.tasks, manifest.settings)
         standings = [inspection.standing for inspection in inspections]
         unfinished = [
             task for task, state in zip(deck.tasks, standings, strict=True) if state.status != "complete"
         ]
         _announce(team, deck, output, inspections, len(unfinished), console)
+        _announce_losses(deck, standings, earlier.held, console)
         if compiled := prepare_kernels(team, unfinished, deck.starts):
             console.say(f"compiled the kernels on {counted(compiled, 'rank')}")
         master = Master(team, output, manifest, standings, deadline, lease, console)
         if deadline and unfinished and master.out_of_time():
             raise UsageError(_too_short(deadline, "start-up leaves no time to compute"))
+        lease.confirm()
         write_manifest(output, manifest, deck.starts)
         survey.tidy_stores(output, deck.tasks, inspections)
         try:
             effort = master.run()
             _tell_effort(team, effort, console)
             lease.check()
-            end = deadline.end - 1 if deadline else math.inf
-            collected = collect(team, output, manifest, console.notify, holds_lease=True, give_up_at=end)
+            job = JobContext(lease, master.expected, deadline)
+            collected = collect(team, output, manifest, console.notify, job)
         except OutOfTimeError:
             assert deadline is not None
             if not effort.steps:
@@ -100,7 +105,8 @@ def _announce(
     for inspection in inspections:
         if inspection.notice:
             console.notify(inspection.notice)
-    if dropped := len(survey.stored_task_ids(output) - {task.task_id for task in deck.tasks}):
+    others = stored_task_ids(output) - {task.task_id for task in deck.tasks}
+    if dropped := sum(Store(output, task_id).peek() is not None for task_id in others):
         console.notify(
             f"{output} also holds {counted(dropped, 'task')} that this deck does not ask for. "
             f"They are kept, but left out of {RESULTS}; the decks that made them are in {output / 'decks'}."
@@ -122,6 +128,17 @@ def _announce(
         console.notify(
             f"{workers - unfinished} of {workers} workers will be idle, with {counted(unfinished, 'task')} "
             f"to run; {unfinished + 1} ranks would be as fast, or add replicas"
+        )
+
+
+def _announce_losses(
+    deck: Deck, standings: Sequence[survey.Standing], held: Mapping[str, Held], console: Console
+) -> None:
+    pairs = zip(deck.tasks, standings, strict=True)
+    if lost := sum(task.task_id in held and held[task.task_id].steps > state.steps for task, state in pairs):
+        console.notify(
+            f"the stores of {counted(lost, 'task')} hold less than {RESULTS} does: files were purged, "
+            f"damaged or swapped. What they lack is computed again, and {RESULTS} keeps its data meanwhile."
         )
 
 

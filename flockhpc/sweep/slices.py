@@ -14,12 +14,15 @@ from flockhpc.analysis.settings import Settings
 from flockhpc.kernels.cache import cpu_name
 from flockhpc.models import get_model
 from flockhpc.models.base import HISTOGRAM_BINS
-from flockhpc.storage.checkpoint import Checkpoint, Commit
+from flockhpc.storage import visibility
+from flockhpc.storage.checkpoint import Checkpoint, Commit, Stamp
 from flockhpc.storage.manifest import read_start
-from flockhpc.storage.store import Store
+from flockhpc.storage.sources import StoreSource
+from flockhpc.storage.store import NOTHING_EXPECTED, Expected, Loaded, Store
 from flockhpc.sweep import until
 from flockhpc.sweep.recordings import stored_recording
 from flockhpc.sweep.stopping import STOP
+from flockhpc.sweep.stopwatch import Stopwatch
 from flockhpc.tasks import Task
 
 _CHUNK_SECONDS = 0.1  # between looks at the clock and the stop flag
@@ -27,13 +30,14 @@ _CHUNK_SAMPLES = 4096  # so that memory does not grow with a slice's length
 
 
 class SliceReport(NamedTuple):
-    steps: int  # the task's committed steps after the slice
+    stamp: Stamp  # of the task's commit after the slice
     seconds: float  # spent computing
     overhead: float  # spent loading and committing
-    ended: bool = False
+    ended: bool = False  # for this job
     failure: str = ""
     notice: str = ""
     stop_reason: str = ""
+    unseen: bool = False  # the worker did not find the expected commit, and touched nothing
 
 
 class _DivergedError(Exception):
@@ -43,20 +47,22 @@ class _DivergedError(Exception):
 class _Trajectory:
     """A task between two commits. Samples go to the store as they come, and count once committed."""
 
-    def __init__(self, task: Task, output: Path, settings: Settings) -> None:
-        self._task, self._settings = task, settings
+    def __init__(self, task: Task, output: Path, settings: Settings, loaded: Loaded) -> None:
+        self._task, self._output, self._settings, self._loaded = task, output, settings, loaded
         self.store = Store(output, task.task_id)
         model = get_model(task.model)
-        checkpoint, damaged, self.notice = self.store.load(check_samples=False)
-        self.store.set_aside(damaged)
-        if checkpoint:
+        if checkpoint := loaded.checkpoint:
             self.position = replace(checkpoint.commit, task=task)
             state, self._counts = checkpoint.state, checkpoint.counts
         else:
             self.store.create()
             names = tuple(series.name for series in model.series)
             self.position = Commit(task, names, model.histograms(task.parameters))
-            given = read_start(output, task.given_start) if task.given_start else None
+            given = (
+                read_start(output, task.given_start, visibility.PATIENCE_SECONDS)
+                if task.given_start
+                else None
+            )
             state = model.initial_state(task.parameters, task.stream_key, given)
             self._counts = np.zeros((len(self.position.histograms), HISTOGRAM_BINS + 2), np.int64)
         self._simulation = model.simulation(task.parameters, state)
@@ -68,14 +74,14 @@ class _Trajectory:
     def ended(self) -> bool:
         return bool(until.ended_by(self._task, self.position, self._settings))
 
-    def run(self, seconds: float, stop_requested: Callable[[], bool]) -> None:
+    def run(self, seconds: float, clock: Stopwatch, stop_requested: Callable[[], bool]) -> None:
         """Advance for about `seconds`, and by at least one step, so that any slice makes progress."""
-        first_step, end = self.position.steps, time.perf_counter() + seconds
+        first_step, end = self.position.steps, clock.elapsed() + seconds
         self._test_until()
         while not self.ended:
-            steps, began = self.position.steps, time.perf_counter()
+            steps, began = self.position.steps, clock.elapsed()
             self._advance(max(1, int(min(_CHUNK_SECONDS, end - began) / self._step_seconds)))
-            now = time.perf_counter()
+            now = clock.elapsed()
             if self.position.steps > steps:
                 self._step_seconds = (now - began) / (self.position.steps - steps)
             if self.position.steps > first_step and (now >= end - 1e-3 or stop_requested()):
@@ -86,8 +92,18 @@ class _Trajectory:
         self._require_finite(*state.values())
         computer = f"flockhpc {__version__} on {cpu_name()}"
         computed_by = tuple(dict.fromkeys((*self.position.computed_by, computer)))
-        commit = replace(self.position, seconds=self.position.seconds + seconds, computed_by=computed_by)
-        self.store.commit(Checkpoint(commit, state, self._counts, self._simulation.particles()))
+        self.position = replace(
+            self.position, seconds=self.position.seconds + seconds, computed_by=computed_by
+        )
+        if not self._overtaken():
+            self.store.commit(Checkpoint(self.position, state, self._counts, self._simulation.particles()))
+
+    def _overtaken(self) -> bool:
+        """Whether another job took the task further while this one was suspended."""
+        if self._loaded.damaged:  # a header that is ahead may be a damaged checkpoint's
+            return False
+        newest = self.store.peek()
+        return newest is not None and newest.steps > self.position.steps
 
     def _advance(self, most_steps: int) -> None:
         run, taken = self._task.run, self.position.series.rows
@@ -132,7 +148,7 @@ class _Trajectory:
         if run.until is None or until.next_check(run, taken) != taken:
             return
         if self.position.steps == (taken - 1) * run.stride:
-            recording = stored_recording(self.store, self.position)
+            recording = stored_recording(StoreSource(self._output, self.position))
             if statistics_suffice(recording, self._settings, **vars(run.until)):
                 self.position = replace(
                     self.position, until_met=until.stopping_rule(self._task, self._settings)
@@ -144,20 +160,25 @@ class _Trajectory:
             raise _DivergedError(f"the state became non-finite by t = {self.position.time:g}{advice}")
 
 
-def run_slice(task: Task, output: Path, settings: Settings, seconds: float) -> SliceReport:
-    began = time.perf_counter()
-    trajectory = _Trajectory(task, output, settings)
-    steps, loaded = trajectory.position.steps, time.perf_counter()
+def run_slice(
+    task: Task, output: Path, settings: Settings, seconds: float, expected: Expected = NOTHING_EXPECTED
+) -> SliceReport:
+    began, store = time.monotonic(), Store(output, task.task_id)
+    loaded = store.load_expected(expected, check_samples=False, cancelled=STOP.requested)
+    if loaded.stamp < expected.stamp:
+        if STOP.reason:  # the wait was cut short, and so proves nothing
+            return SliceReport(expected.stamp, 0.0, 0.0, stop_reason=STOP.reason)
+        return SliceReport(expected.stamp, 0.0, 0.0, ended=True, notice=loaded.notice, unseen=True)
+    trajectory = _Trajectory(task, output, settings, loaded)
+    loading, clock = time.monotonic() - began, Stopwatch()
     try:
-        trajectory.run(seconds, STOP.requested)
-        computing = time.perf_counter() - loaded
+        trajectory.run(seconds, clock, STOP.requested)
+        computing, began = clock.elapsed(), time.monotonic()
         trajectory.commit(computing)
     except _DivergedError as error:
-        trajectory.store.record_failure(str(error), steps)
-        return SliceReport(
-            steps, time.perf_counter() - loaded, loaded - began, ended=True, failure=str(error)
-        )
-    overhead = time.perf_counter() - began - computing
+        store.record_failure(str(error), loaded.stamp.steps)
+        return SliceReport(loaded.stamp, clock.elapsed(), loading, True, str(error), loaded.notice)
+    overhead = loading + time.monotonic() - began
     return SliceReport(
-        trajectory.position.steps, computing, overhead, trajectory.ended, "", trajectory.notice, STOP.reason
+        trajectory.position.stamp, computing, overhead, trajectory.ended, "", loaded.notice, STOP.reason
     )

@@ -1,5 +1,6 @@
 """Where each task of a deck stands in an output folder."""
 
+import socket
 from collections import deque
 from collections.abc import Sequence
 from functools import partial
@@ -8,13 +9,14 @@ from typing import NamedTuple
 
 from flockhpc.analysis.settings import Settings
 from flockhpc.errors import UsageError
-from flockhpc.storage.checkpoint import Commit
+from flockhpc.storage import visibility
+from flockhpc.storage.checkpoint import Commit, Stamp
 from flockhpc.storage.files import writing
 from flockhpc.storage.manifest import Manifest
-from flockhpc.storage.store import Store
+from flockhpc.storage.store import Store, stored_task_ids
 from flockhpc.sweep import until
-from flockhpc.sweep.team import Job, Team, run_all
-from flockhpc.tasks import Run, Task
+from flockhpc.sweep.team import Job, Team, run_all, run_on
+from flockhpc.tasks import Task
 
 STATUSES = ("complete", "partial", "pending", "failed")
 _BATCH = 32
@@ -25,6 +27,10 @@ class Standing(NamedTuple):
     steps: int = 0
     seconds: float = 0.0
     failure: str = ""
+
+    @property
+    def stamp(self) -> Stamp:
+        return Stamp(self.steps, self.seconds)
 
     def step_seconds(self) -> float | None:
         """The measured cost of a step."""
@@ -38,17 +44,32 @@ class Inspection(NamedTuple):
     leftovers: Sequence[Path] = ()
 
 
-def standing(task: Task, store: Store, commit: Commit | None, settings: Settings) -> Standing:
+def standing(task: Task, commit: Commit | None, failure: str, settings: Settings) -> Standing:
     steps, seconds = (commit.steps, commit.seconds) if commit else (0, 0.0)
     if until.ended_by(task, commit, settings):
         return Standing("complete", steps, seconds)
-    if failure := store.failure(commit):
+    if failure:
         return Standing("failed", steps, seconds, failure)
     return Standing("partial" if commit else "pending", steps, seconds)
 
 
-def stored_task_ids(output: Path) -> set[str]:
-    return {path.name for path in output.glob("tasks/??/" + "?" * 16)}
+def require_shared(team: Team, path: Path) -> None:
+    """Refuse a folder that is a node's own disk. `path` is a file in it that rank 0 sees."""
+    if team.size > 1:
+        answers = run_on(team, dict.fromkeys(team.workers, partial(_host_if_blind, path)))
+        if blind := sorted(set(answers.values()) - {""}):
+            raise UsageError(
+                f"{', '.join(blind)} cannot see {path.parent}, which {socket.gethostname()} can. "
+                "The output folder must be on a file system that all nodes share; name one with --output."
+            )
+
+
+def _host_if_blind(path: Path) -> str:
+    def look() -> object:
+        visibility.refresh_path(path)
+        return visibility.fresh_status(path)
+
+    return "" if visibility.wait_to_see(look, visibility.PATIENCE_SECONDS)[0] else socket.gethostname()
 
 
 def inspect_stores(team: Team, output: Path, tasks: Sequence[Task], settings: Settings) -> list[Inspection]:
@@ -80,43 +101,28 @@ def _inspect(output: Path, tasks: Sequence[Task], settings: Settings) -> dict[st
         checkpoint, damaged, notice = store.load(check_samples=True)
         commit = checkpoint.commit if checkpoint else None
         if commit:
-            _refuse_other_sampling(output, task, commit.task.run)
+            task.refuse_other_sampling(commit.task.run, output)
         found[task.task_id] = Inspection(
-            standing(task, store, commit, settings), notice, damaged, store.leftovers()
+            standing(task, commit, store.failure(commit), settings), notice, damaged, store.leftovers()
         )
     return found
 
 
-def _sampling(run: Run) -> dict[str, str]:
-    return {
-        "sample_every": f"{run.sample_every:.12g}",
-        "transient": f"{run.transient:.12g}",
-        "snapshot_every": f"{run.snapshot_stride * run.sample_every:.12g}"
-        if run.snapshot_stride
-        else "not set",
-    }
-
-
-def _refuse_other_sampling(output: Path, task: Task, stored: Run) -> None:
-    old, new = _sampling(stored), _sampling(task.run)
-    if changes := [f"{key} was {old[key]} and is now {new[key]}" for key in old if old[key] != new[key]]:
-        raise UsageError(
-            f"the deck no longer fits the samples of task {task.task_id} in {output}: {'; '.join(changes)}. "
-            "Undo that edit, or name a new folder with --output. Nothing was changed."
-        )
-
-
 def peek_standings(output: Path, manifest: Manifest) -> list[Standing]:
     """From the checkpoints' headers alone."""
-    settings, stored = manifest.settings, stored_task_ids(output)
-    stores = (Store(output, task.task_id) for task in manifest.tasks)
-    return [
-        standing(task, store, store.peek(), settings) if task.task_id in stored else Standing()
-        for task, store in zip(manifest.tasks, stores, strict=True)
-    ]
+
+    def peek(task: Task) -> Standing:
+        store = Store(output, task.task_id)
+        commit = store.peek()
+        return standing(task, commit, store.failure(commit), manifest.settings)
+
+    stored = stored_task_ids(output)
+    return [peek(task) if task.task_id in stored else Standing() for task in manifest.tasks]
 
 
-def core_seconds_left(manifest: Manifest, standings: Sequence[Standing]) -> float:
+def core_seconds_left(
+    manifest: Manifest, standings: Sequence[Standing], statuses: Sequence[str] = ("partial", "pending")
+) -> float:
     """Tasks that have not started cost their estimate, corrected by how the others compared with theirs."""
     rows = list(zip(manifest.tasks, standings, manifest.step_seconds, strict=True))
     estimated = sum(state.steps * estimate for _, state, estimate in rows)
@@ -124,5 +130,5 @@ def core_seconds_left(manifest: Manifest, standings: Sequence[Standing]) -> floa
     return sum(
         (task.run.total_steps - state.steps) * (state.step_seconds() or estimate * correction)
         for task, state, estimate in rows
-        if state.status in ("partial", "pending")
+        if state.status in statuses
     )

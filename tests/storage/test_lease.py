@@ -82,6 +82,18 @@ def test_of_many_jobs_that_find_a_dead_lease_one_wins(tmp_path):
     assert sorted(outcomes) == ["refused"] * 5 + ["won"]
 
 
+def test_a_job_that_wakes_to_find_another_in_its_place_knows_at_once_and_leaves_that_lease(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(lease, "_HEARTBEAT_SECONDS", 600)
+    with Lease(tmp_path, print) as held:
+        held.confirm()
+        (tmp_path / "lease.1").write_text('{"pid": 1}')
+        with pytest.raises(FlockError, match="no longer holds"):
+            held.confirm()
+    assert (tmp_path / "lease.1").exists()
+
+
 def test_a_job_notices_that_its_folder_was_taken_over(tmp_path):
     with Lease(tmp_path, print) as held:
         (tmp_path / "lease.1").rename(tmp_path / "lease.2")

@@ -143,6 +143,7 @@ def test_what_is_not_a_results_file_is_refused_with_the_cause(tmp_path):
 def test_a_task_that_has_not_started_is_pending_with_empty_series(output, tmp_path):
     copy = shutil.copytree(output, tmp_path / "copy")
     shutil.rmtree(next(copy.glob("tasks/*/*")))
+    (copy / "results.h5").unlink()
     assert "11 complete, 1 pending" in flockhpc("collect", copy)
     with open_results(copy) as results:
         (task,) = results.select(status="pending")

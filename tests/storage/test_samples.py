@@ -17,5 +17,5 @@ def test_rows_past_the_commit_are_written_over(tmp_path):
 def test_results_do_not_depend_on_the_size_of_the_blocks_that_copy_them(tmp_path, monkeypatch):
     deck = small_deck(tmp_path / "deck.yaml", snapshot_every=5)
     whole = run_here(deck, tmp_path / "whole")
-    monkeypatch.setattr(samples, "_BLOCK_BYTES", 1500)
+    monkeypatch.setattr(samples, "BLOCK_BYTES", 1500)
     assert_same_results(run_here(deck, tmp_path / "blocks"), whole)
