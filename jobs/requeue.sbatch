@@ -1,6 +1,7 @@
 #!/bin/bash
 # A SLURM job that requeues itself until the sweep is complete.
 #   sbatch requeue.sbatch DECK [OUTPUT_DIR]
+#   sbatch --array=1-3 requeue.sbatch deck-%a.yaml    (%a becomes each element's index)
 # It gives up on a failure, or when a round makes no progress. `scancel JOB` ends it.
 #
 # EDIT: the size, the time of one round, and your account and partition (take one # off those lines).
@@ -15,28 +16,50 @@
 #SBATCH --open-mode=append
 
 # EDIT: the MPI and the Python that flockhpc was installed with. Left as comments, the job uses
-# those of the shell that submits it.
+# those of the shell that submits it, unless your site sets --export=NONE.
 # module load openmpi
 # source "$HOME/flockhpc-venv/bin/activate"
 # export SLURM_MPI_TYPE=pmix    # pmi2 for MPICH and Intel MPI; `srun --mpi=list` shows the choices
+export SLURM_EXPORT_ENV=ALL # so that srun passes these on, even under --export=NONE
 
 deck=${1:?usage: sbatch requeue.sbatch DECK [OUTPUT_DIR]}
-output=${2:-runs/$(basename "${deck%.*}")}
+name=$(basename -- "$deck")
+output=${2:-runs/${name%.*}}
+if [[ $SLURM_ARRAY_TASK_ID ]]; then
+    if [[ $deck == *%a* && $output != *%a* ]]; then
+        echo "all the decks would share $output: give an OUTPUT_DIR with %a in it" >&2
+        exit 2
+    fi
+    deck=${deck//%a/$SLURM_ARRAY_TASK_ID} output=${output//%a/$SLURM_ARRAY_TASK_ID}
+fi
 
-committed_steps() {
-    python -m flockhpc status --json "$output" 2>/dev/null | sed -n 's/^ "steps": \([0-9]*\),$/\1/p'
-}
+echo "round $((SLURM_RESTART_COUNT + 1)) begins: $(date)"
 
-echo "round $((${SLURM_RESTART_COUNT:-0} + 1)) begins: $(date)"
-before=$(committed_steps)
+# Prints the folder's committed steps, its tasks with work left, and its failed tasks.
+standing() {
+    python -m flockhpc status --json "$output" | python -c 'import json, sys
+s = json.load(sys.stdin); print(s["steps"], s["partial"] + s["pending"], s["failed"])'
+} 2>/dev/null
+
+trap : USR1 USR2 # `scancel --full` signals this script as well as the ranks
+read -r steps_before _ < <(standing)
 # Without --kill-on-bad-exit, a killed rank would leave the others waiting.
 srun --kill-on-bad-exit=1 python -m flockhpc "$deck" --output "$output"
 status=$?
-[ "$status" -eq 75 ] || exit "$status" # 75: stopped cleanly with work left
+((status > 2)) || exit "$status" # complete, failed or refused
 
-after=$(committed_steps)
-if [ "${after:-0}" = "${before:-0}" ]; then
+# If srun kills a rank that is slow to exit, it reports 143 and hides flockhpc's status. So ask the folder.
+read -r steps unfinished failed < <(standing)
+if ((status != 75)); then
+    ls -- "$output"/lease.* &>/dev/null && exit "$status" # a crash: a run that ends by itself removes this
+    ((failed && !unfinished)) && exit 1
+fi
+if ((steps == steps_before)); then
     echo "this round made no progress, so the job is not requeued" >&2
     exit 1
 fi
-scontrol requeue "$SLURM_JOB_ID"
+
+# Tasks are left, or results.h5 is still to be written.
+job=$SLURM_JOB_ID # in an array, this can be the id of the whole array
+[[ $SLURM_ARRAY_TASK_ID ]] && job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
+scontrol requeue "$job"
