@@ -1,95 +1,127 @@
+"""The job templates on three nodes that share a local folder."""
+
 import os
-import sys
-from pathlib import Path
+import re
+import shlex
 
 import pytest
 
-from flockhpc import open_results
-from tests.cluster.conftest import eventually
-from tests.soak import committed_steps
-from tests.support import assert_same_results, endless_deck, has_commit, run_here, small_deck
+from tests.cluster.decks import DIVERGING, ETAS, STEPS, paced_deck, status
+from tests.cluster.slurm import MPICH, OPEN_MPI, call
+from tests.support import ROOT, assert_same_results, has_commit, run_here, small_deck
 
 pytestmark = pytest.mark.cluster
 
-MPICH = {"venv": Path(sys.prefix), "mpi": "pmi2"}
-OPEN_MPI = {"venv": Path(os.environ.get("OPENMPI_VENV", "")), "mpi": "pmix"}
-THREE = "--ntasks-per-node=3"
+
+def start_long_job(cluster, probe, folder, script, fault="", stack=MPICH):
+    deck, paced = paced_deck(folder / "deck.yaml"), probe.variables(step_seconds=0.05, fault=fault)
+    job = cluster.submit(script, deck, "out", cwd=folder, stack=stack, env=paced)
+    job.wait_until(lambda: has_commit(folder / "out"), "the first commit")
+    return job
 
 
-def log(folder, job):
-    return (folder / f"slurm-{job}.out").read_text()
+def assert_stopped_cleanly(job, probe, output):
+    assert job.finish() == ("FAILED", 75, 0)
+    assert 0 < status(output)["steps"] == sum(probe.steps().values())
+    assert (output / "results.h5").exists()
 
 
 @pytest.mark.parametrize(
-    ("template", "options", "stack", "told"),
-    [
-        ("debug.sbatch", [], MPICH, "by 4 ranks with MPI-IO"),
-        ("multinode.sbatch", [THREE], MPICH, "by 3 ranks with MPI-IO"),
-        ("multinode.sbatch", [THREE], OPEN_MPI, "by 3 ranks with h5py's mpio driver"),
-        ("requeue.sbatch", [THREE], OPEN_MPI, "by 3 ranks with h5py's mpio driver"),
-    ],
+    ("template", "stack", "ranks"),
+    [("debug.sbatch", MPICH, 4), ("multinode.sbatch", MPICH, 3), ("requeue.sbatch", OPEN_MPI, 3)],
+    ids=["debug", "multinode", "requeue"],
 )
-def test_every_template_runs_a_deck(slurm, tmp_path, template, options, stack, told):
+def test_an_edited_template_runs_a_deck_where_the_site_exports_nothing(
+    cluster, tmp_path, template, stack, ranks
+):
+    # The variables that this checkout needs stand in for a site's `module load`.
+    names = ("FLOCKHPC_CACHE_DIR", "PYTHONPATH")
+    module = "export " + " ".join(f"{name}={shlex.quote(os.environ[name])}" for name in names)
+    edits = {
+        r"# module load .*": module,
+        r"# source .*": f"source {shlex.quote(str(stack.venv))}/bin/activate",
+        r"# export SLURM_MPI_TYPE.*": f"export SLURM_MPI_TYPE={stack.plugin}",
+    }
+    text = (ROOT / "jobs" / template).read_text()
+    for comment, line in edits.items():
+        text, count = re.subn(comment, line, text)
+        assert count == 1
+    (tmp_path / template).write_text(text)
     deck = small_deck(tmp_path / "mon essai é.yaml", replicas=2)
-    reference = run_here(deck, tmp_path / "serial")
-    job = slurm.submit(template, deck.name, options=options, cwd=tmp_path, **stack)
-    assert slurm.wait(job)["JobState"] == "COMPLETED", log(tmp_path, job)
-    assert told in log(tmp_path, job)
-    assert_same_results(tmp_path / "runs" / "mon essai é", reference)
+    job = cluster.submit(tmp_path / template, deck.name, cwd=tmp_path, env={"SBATCH_EXPORT": "NONE"})
+    assert job.finish() == ("COMPLETED", 0, 0)
+    assert f"by {ranks} ranks with {stack.writer}" in job.log()
+    assert_same_results(tmp_path / "runs" / "mon essai é", run_here(deck, tmp_path / "serial"))
 
 
-def test_the_requeueing_job_finishes_over_several_rounds_bit_identically(slurm, tmp_path):
-    def deck(duration):
-        parameters = {"n": 200, "mu": 20}
-        return small_deck(tmp_path / "deck.yaml", parameters=parameters, duration=duration, sample_every=5)
-
-    with open_results(run_here(deck(5000), tmp_path / "trial")) as results:
-        duration = round(5000 * 130 / results.summary["core_seconds"].sum(), -1)  # 130 s for one worker
-    options = ["--ntasks-per-node=2", "--time=1"]
-    job = slurm.submit("requeue.sbatch", deck(int(duration)), "out", options=options, cwd=tmp_path, **MPICH)
-    reference = run_here(tmp_path / "deck.yaml", tmp_path / "serial")
-    ended = slurm.wait(job)
-    print(log(tmp_path, job))
-    assert ended["JobState"] == "COMPLETED" and int(ended["Restarts"]) >= 2
-    assert log(tmp_path, job).count("stopped by SLURM's time limit") == int(ended["Restarts"])
-    assert_same_results(tmp_path / "out", reference)
+@pytest.mark.parametrize(
+    ("options", "stack"),
+    [("--signal=USR1", OPEN_MPI), ("--signal=USR2", MPICH), ("--signal=USR1 --full", MPICH)],
+    ids=["usr1-open-mpi", "usr2-mpich", "usr1-full-mpich"],
+)
+def test_a_signal_from_scancel_ends_a_job_with_status_75(cluster, probe, tmp_path, options, stack):
+    job = start_long_job(cluster, probe, tmp_path, "multinode.sbatch", stack=stack)
+    call("scancel", *options.split(), job.id)
+    assert_stopped_cleanly(job, probe, tmp_path / "out")
 
 
-def test_the_requeueing_job_stops_on_a_failure(slurm, tmp_path):
-    parameters = {"integrator": "groot_warren", "dt": 5}
-    deck = small_deck(tmp_path / "deck.yaml", parameters=parameters, sample_every=5, duration=5000)
-    ended = slurm.wait(slurm.submit("requeue.sbatch", deck, options=[THREE], cwd=tmp_path, **MPICH))
-    assert (ended["JobState"], ended["Restarts"], ended["ExitCode"]) == ("FAILED", "0", "1:0")
+def test_scancel_full_stops_a_run_that_was_started_without_srun(cluster, probe, tmp_path):
+    script = tmp_path / "plain.sbatch"
+    script.write_text('#!/bin/bash\nexec python -m flockhpc "$1" --output "$2"\n')
+    job = start_long_job(cluster, probe, tmp_path, script)
+    call("scancel", "--signal=USR1", "--full", job.id)
+    assert_stopped_cleanly(job, probe, tmp_path / "out")
 
 
-def test_the_requeueing_job_stops_when_a_round_makes_no_progress(slurm, tmp_path, monkeypatch):
-    # Every rank behaves as if USR1 had come during start-up.
-    (tmp_path / "sitecustomize.py").write_text(
-        "from flockhpc.sweep.stopping import STOP\nSTOP.request('USR1')"
-    )
-    monkeypatch.setitem(slurm.variables, "PYTHONPATH", f"{tmp_path}:{Path(__file__).parents[2]}")
-    job = slurm.submit(
-        "requeue.sbatch", endless_deck(tmp_path / "deck.yaml"), options=[THREE], cwd=tmp_path, **MPICH
-    )
-    ended = slurm.wait(job)
-    assert (ended["JobState"], ended["Restarts"]) == ("FAILED", "0")
-    assert "made no progress" in log(tmp_path, job)
+def test_a_job_ends_with_75_though_srun_killed_a_rank_that_was_slow_to_exit(cluster, probe, tmp_path):
+    job = start_long_job(cluster, probe, tmp_path, "multinode.sbatch", fault="slow exit")
+    call("scancel", "--signal=USR1", job.id)
+    assert_stopped_cleanly(job, probe, tmp_path / "out")
+    assert "task 1: Terminated" in job.log()
 
 
-@pytest.mark.parametrize("stack", [MPICH, OPEN_MPI])
-def test_usr1_from_scancel_ends_a_job_with_status_75(slurm, tmp_path, stack):
-    deck = endless_deck(tmp_path / "deck.yaml", sample_every=5)
-    job = slurm.submit("multinode.sbatch", deck, "out", options=[THREE], cwd=tmp_path, **stack)
-    eventually(lambda: has_commit(tmp_path / "out"), "the sweep")
-    slurm.call("scancel", "--signal=USR1", job)
-    assert slurm.wait(job)["ExitCode"] == "75:0", log(tmp_path, job)
-    assert sum(committed_steps(tmp_path / "out")) > 0 and (tmp_path / "out" / "results.h5").exists()
+def test_the_chain_goes_on_though_srun_killed_a_rank_that_was_slow_to_exit(cluster, probe, tmp_path):
+    job = start_long_job(cluster, probe, tmp_path, "requeue.sbatch", fault="slow exit")
+    call("scancel", "--signal=USR1", job.id)
+    job.wait_until(lambda: "task 1: Terminated" in job.log(), "srun killed the rank")
+    probe.release()
+    assert job.finish() == ("COMPLETED", 0, 1)
+    assert probe.steps() == dict.fromkeys(ETAS, STEPS)
 
 
-@pytest.mark.parametrize("mpi", ["none", "pmix"])
-def test_srun_with_the_wrong_plugin_is_caught_before_anything_is_written(slurm, tmp_path, mpi):
-    deck = small_deck(tmp_path / "deck.yaml")
-    job = slurm.submit("multinode.sbatch", deck, "out", options=[THREE], cwd=tmp_path, **MPICH | {"mpi": mpi})
-    assert slurm.wait(job)["JobState"] == "FAILED"
-    assert "matching `srun --mpi=" in log(tmp_path, job)
+def test_a_killed_worker_ends_the_chain_with_a_failure(cluster, probe, tmp_path):
+    job = start_long_job(cluster, probe, tmp_path, "requeue.sbatch", fault="killed on release")
+    probe.release()
+    state, exit_status, restarts = job.finish()
+    assert (state, restarts) == ("FAILED", 0) and exit_status != 75
+    assert "task 1: Killed" in job.log()
+
+
+def test_a_plain_scancel_ends_the_chain_for_good(cluster, probe, tmp_path):
+    job = start_long_job(cluster, probe, tmp_path, "requeue.sbatch")
+    call("scancel", job.id)
+    cluster.wait_until_idle()
+    assert (job.facts()["JobState"], job.facts()["Restarts"]) == ("CANCELLED", "0")
+
+
+def test_the_chain_stops_on_a_failure(cluster, tmp_path):
+    job = cluster.submit("requeue.sbatch", small_deck(tmp_path / "deck.yaml", **DIVERGING), cwd=tmp_path)
+    assert job.finish() == ("FAILED", 1, 0)
+    assert "non-finite" in job.log()
+
+
+def test_the_chain_stops_when_a_round_makes_no_progress(cluster, probe, tmp_path):
+    stopped = probe.variables(fault="USR1 at start-up")
+    job = cluster.submit("requeue.sbatch", paced_deck(tmp_path / "deck.yaml"), cwd=tmp_path, env=stopped)
+    assert job.finish() == ("FAILED", 1, 0)
+    assert "stopped by signal USR1" in job.log() and "made no progress" in job.log()
+
+
+@pytest.mark.parametrize("plugin", ["none", "pmix"])
+def test_srun_with_the_wrong_plugin_is_caught_before_anything_is_written(cluster, tmp_path, plugin):
+    deck, crossed = small_deck(tmp_path / "deck.yaml"), MPICH._replace(plugin=plugin)
+    job = cluster.submit("multinode.sbatch", deck, "out", cwd=tmp_path, stack=crossed)
+    state, exit_status, _ = job.finish()
+    assert state == "FAILED" and exit_status != 75
+    assert "matching `srun --mpi=" in job.log()
     assert not (tmp_path / "out").exists()

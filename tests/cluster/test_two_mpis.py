@@ -1,23 +1,36 @@
 """MPICH with the h5py wheel, beside Open MPI with an MPI build of h5py."""
 
 import os
+import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-from tests.support import MPIRUN, Job, assert_same_results, small_deck
+from tests.cluster.decks import shortened_sweep, status
+from tests.cluster.slurm import OPEN_MPI, STACKS
+from tests.support import MPIRUN, ROOT, Job, assert_same_results, small_deck
 
 pytestmark = pytest.mark.cluster
 
-OPEN_MPI_PYTHON = Path(os.environ.get("OPENMPI_VENV", "")) / "bin" / "python"
+OPEN_MPI_PYTHON = OPEN_MPI.venv / "bin" / "python"
 OPEN_MPI_RUN = "/usr/bin/mpirun.openmpi"
 
 
 def launch(mpirun, python, deck, output, status=0, env=None):
-    with Job([mpirun, "-n", "3", python, "-m", "flockhpc", deck, "--output", output], env=env) as job:
+    ranks = ["-n", "3", "-host", "localhost:3"]
+    with Job([mpirun, *ranks, python, "-m", "flockhpc", deck, "--output", output], env=env) as job:
         return job.finish(status)
+
+
+@pytest.mark.parametrize("stack", STACKS.values(), ids=STACKS)
+def test_the_readmes_mpirun_command_works_as_printed(tmp_path, stack):
+    assert not [name for name in os.environ if "oversubscribe" in name.lower()]
+    (command,) = re.findall(r"^mpirun [^#\n]*", (ROOT / "README.md").read_text(), re.MULTILINE)
+    shortened_sweep(tmp_path, etas=2)
+    with Job(["bash", "-c", command], env=stack.variables(), cwd=tmp_path) as job:
+        assert f"by 3 ranks with {stack.writer}" in job.finish()
+    assert status(tmp_path / "runs" / "sweep")["complete"] == 20
 
 
 def test_both_stacks_write_the_same_data_and_h5dump_reads_it(tmp_path):
