@@ -5,7 +5,8 @@
 # the error is not monotonic, so two coarse ones can agree and both be wrong (docs/time-step.md).
 #
 # Cost: 12 tasks, about 0.4 core-hours.
-#   mpirun -n 3 -host localhost:3 python -m flockhpc inputs/convergence.yaml    (in an allocation: -n 13, and no -host)
+#   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/convergence.yaml
+#   (in an allocation: mpirun -n 13 python ...)
 #   python -m flockhpc report runs/convergence
 model: dossetti
 seed: 1

@@ -5,7 +5,7 @@
 # At eta = 2.6 (region IV) it mills about its centre. See `snapshots` and `snapshots-of-bursts`.
 #
 # Cost: 7 tasks, about 0.0027 core-hours and 42.3 MB of disk.
-#   mpirun -n 3 -host localhost:3 python -m flockhpc inputs/fig01.yaml
+#   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/fig01.yaml
 #   python -m flockhpc report runs/fig01
 model: dossetti
 seed: 1

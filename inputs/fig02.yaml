@@ -6,7 +6,8 @@
 # See `psi`, `phase-diagram` and `critical-points`. `sweep.yaml` is the same on a coarse grid.
 #
 # Cost: 6,704 tasks, about 17 core-hours and 25.9 GB of disk.
-#   mpirun -n 3 -host localhost:3 python -m flockhpc inputs/fig02.yaml    (in an allocation: -n 128, and no -host)
+#   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/fig02.yaml
+#   (in an allocation: mpirun -n 128 python ...)
 #   python -m flockhpc report runs/fig02
 model: dossetti
 seed: 1

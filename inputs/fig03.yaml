@@ -5,7 +5,8 @@
 # merge into the fluctuations. See `time-series`.
 #
 # Cost: 7 tasks, about 0.12 core-hours and 189 MB of disk.
-#   mpirun -n 3 -host localhost:3 python -m flockhpc inputs/fig03.yaml    (in an allocation: -n 8, and no -host)
+#   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/fig03.yaml
+#   (in an allocation: mpirun -n 8 python ...)
 #   python -m flockhpc report runs/fig03
 model: dossetti
 seed: 1

@@ -5,7 +5,8 @@
 # very long runs from both starts. See `psi-distribution`.
 #
 # Cost: 100 tasks, about 23 core-hours and 19.4 GB of disk.
-#   mpirun -n 3 -host localhost:3 python -m flockhpc inputs/fig04.yaml    (in an allocation: -n 101, and no -host)
+#   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/fig04.yaml
+#   (in an allocation: mpirun -n 101 python ...)
 #   python -m flockhpc report runs/fig04
 model: dossetti
 seed: 1

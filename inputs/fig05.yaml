@@ -5,7 +5,8 @@
 # fades as mu/N grows. See `rotation` and `reversals`.
 #
 # Cost: 2,880 tasks, about 6.7 core-hours and 11.1 GB of disk.
-#   mpirun -n 3 -host localhost:3 python -m flockhpc inputs/fig05.yaml    (in an allocation: -n 128, and no -host)
+#   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/fig05.yaml
+#   (in an allocation: mpirun -n 128 python ...)
 #   python -m flockhpc report runs/fig05
 model: dossetti
 seed: 1

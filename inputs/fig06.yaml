@@ -5,7 +5,8 @@
 # See `momentum-distribution`.
 #
 # Cost: 15 tasks, about 0.35 core-hours and 544 MB of disk.
-#   mpirun -n 3 -host localhost:3 python -m flockhpc inputs/fig06.yaml    (in an allocation: -n 16, and no -host)
+#   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/fig06.yaml
+#   (in an allocation: mpirun -n 16 python ...)
 #   python -m flockhpc report runs/fig06
 model: dossetti
 seed: 1

@@ -5,7 +5,8 @@
 # Panel e: the same against mu/N and N. See `dispersions` and `greatest-dispersion`.
 #
 # Cost: 1,302 tasks, about 7.2 core-hours and 5.27 GB of disk.
-#   mpirun -n 3 -host localhost:3 python -m flockhpc inputs/fig07.yaml    (in an allocation: -n 128, and no -host)
+#   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/fig07.yaml
+#   (in an allocation: mpirun -n 128 python ...)
 #   python -m flockhpc report runs/fig07
 model: dossetti
 seed: 1

@@ -4,7 +4,8 @@
 # The paper finds that the crossover rises with N, and is level from N = 200. See `crossover`.
 #
 # Cost: 2,000 tasks, about 68 core-hours and 35.9 GB of disk.
-#   mpirun -n 3 -host localhost:3 python -m flockhpc inputs/fig09.yaml    (in an allocation: -n 128, and no -host)
+#   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/fig09.yaml
+#   (in an allocation: mpirun -n 128 python ...)
 #   python -m flockhpc report runs/fig09
 model: dossetti
 seed: 1

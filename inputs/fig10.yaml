@@ -4,7 +4,8 @@
 # and at the end of region II the whole distribution is skewed. See `psi-tails` and `laminar-intervals`.
 #
 # Cost: 16 tasks, about 0.86 core-hours and 1.41 GB of disk.
-#   mpirun -n 3 -host localhost:3 python -m flockhpc inputs/fig10.yaml    (in an allocation: -n 17, and no -host)
+#   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/fig10.yaml
+#   (in an allocation: mpirun -n 17 python ...)
 #   python -m flockhpc report runs/fig10
 model: dossetti
 seed: 1

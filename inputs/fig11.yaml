@@ -5,7 +5,8 @@
 # model with mu = N - 1 lies on it. See `psi` in each model's chapter, and `psi-rms`.
 #
 # Cost: 495 tasks, about 6.8 core-hours and 2.22 GB of disk.
-#   mpirun -n 3 -host localhost:3 python -m flockhpc inputs/fig11.yaml    (in an allocation: -n 128, and no -host)
+#   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/fig11.yaml
+#   (in an allocation: mpirun -n 128 python ...)
 #   python -m flockhpc report runs/fig11
 seed: 1
 parameters:

@@ -5,7 +5,8 @@
 # See `survival`, `stay-histograms`, `mean-stays` and `thresholds`.
 #
 # Cost: 328 tasks, at most 330 core-hours and 228 GB of disk.
-#   mpirun -n 3 -host localhost:3 python -m flockhpc inputs/free-transitions.yaml    (in an allocation: -n 128, and no -host)
+#   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/free-transitions.yaml
+#   (in an allocation: mpirun -n 128 python ...)
 #   python -m flockhpc report runs/free-transitions
 model: dossetti
 seed: 1

@@ -4,7 +4,8 @@
 # and keeps region III open to higher mu/N. See `critical-points` and `phase-diagram`.
 #
 # Cost: 3,620 tasks, about 15 core-hours and 14 GB of disk.
-#   mpirun -n 3 -host localhost:3 python -m flockhpc inputs/kappa.yaml    (in an allocation: -n 128, and no -host)
+#   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/kappa.yaml
+#   (in an allocation: mpirun -n 128 python ...)
 #   python -m flockhpc report runs/kappa
 model: dossetti
 seed: 1

@@ -4,7 +4,7 @@
 # switches between the two by itself.
 #
 # Cost: under two core-minutes.
-#   mpirun -n 3 -host localhost:3 python -m flockhpc inputs/quick.yaml
+#   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/quick.yaml
 #   python -m flockhpc report runs/quick
 model: dossetti
 seed: 1

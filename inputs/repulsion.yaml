@@ -4,7 +4,8 @@
 # shorter time step; a diameter of 0 is the plain model. See `psi`, `phase-diagram` and `snapshots`.
 #
 # Cost: 464 tasks, about 14 core-hours and 1.79 GB of disk.
-#   mpirun -n 3 -host localhost:3 python -m flockhpc inputs/repulsion.yaml    (in an allocation: -n 128, and no -host)
+#   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/repulsion.yaml
+#   (in an allocation: mpirun -n 128 python ...)
 #   python -m flockhpc report runs/repulsion
 model: dossetti
 seed: 1

@@ -4,7 +4,8 @@
 # with its free transitions, widens and then gives way to a continuous transition at mu/N = 0.3.
 #
 # Cost: 330 tasks, about 0.7 core-hours.
-#   mpirun -n 3 -host localhost:3 python -m flockhpc inputs/sweep.yaml    (or: sbatch jobs/multinode.sbatch inputs/sweep.yaml)
+#   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/sweep.yaml
+#   (with SLURM: sbatch jobs/multinode.sbatch inputs/sweep.yaml)
 #   python -m flockhpc report runs/sweep
 model: dossetti
 seed: 1

@@ -10,7 +10,7 @@ from tests.cluster.slurm import HOME, Cluster
 
 @pytest.fixture(scope="session")
 def running_cluster():
-    machines.make_network()
+    machines.name_the_nodes()
     in_guest = Path("/dev/ubda").exists()
     if in_guest:
         machines.serve_nfs()

@@ -13,9 +13,11 @@ done
 mount -t sysfs sysfs /sys # MPI libraries list the network devices from there
 
 ip link set lo up
-ip address add 127.0.0.2/8 dev lo # SLURM's name look-up fails if 127.0.0.1 is the only address
+# Open MPI 4 needs a device other than the loopback. The simulated nodes plug into this one.
+ip link add switch address 02:00:00:00:00:64 up type bridge
+ip address add 192.0.2.100/24 dev switch
 hostname login
-echo "127.0.0.1 localhost login" >/var/spool/hosts
+printf "127.0.0.1 localhost\n192.0.2.100 login\n" >/var/spool/hosts
 mount --bind /var/spool/hosts /etc/hosts
 
 export TMPDIR=/var/spool HYPOTHESIS_STORAGE_DIRECTORY=/var/spool/hypothesis MPLCONFIGDIR=/var/spool/matplotlib ISOLATED=1

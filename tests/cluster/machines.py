@@ -6,9 +6,9 @@ import time
 from pathlib import Path
 
 SCRATCH = Path("/var/spool")  # isolated.sh makes it private; every node sees it directly
-NETWORK = "192.0.2"  # reserved for examples, so it is nobody's
-ADDRESSES = {"login": f"{NETWORK}.100"} | {f"node{number}": f"{NETWORK}.{number}" for number in (1, 2, 3)}
-NODES = list(ADDRESSES)[1:]
+NETWORK = "192.0.2"  # that of the switch in isolated.sh
+ADDRESSES = {f"node{number}": f"{NETWORK}.{number}" for number in (1, 2, 3)}
+NODES = list(ADDRESSES)
 EXPORTED = SCRATCH / "exported"
 NFS_FOLDERS = {version: SCRATCH / f"nfs-{version}" for version in ("4.2", "3")}
 PATIENCE = 600  # seconds, for anything that is sure to happen; a busy machine fits in it
@@ -35,16 +35,11 @@ def shell(script, through=()):
     subprocess.run(command, stdin=subprocess.DEVNULL, check=True, timeout=PATIENCE)
 
 
-def make_network():
+def name_the_nodes():
     """The process that calls this is on the login node."""
     assert os.environ.get("ISOLATED"), "these tests change the network and mounts: use make test-cluster"
-    hosts = {"localhost": "127.0.0.1"} | ADDRESSES
-    (SCRATCH / "hosts").write_text("".join(f"{address} {name}\n" for name, address in hosts.items()))
-    shell(f"""
-        ip link add switch type bridge
-        ip address add {ADDRESSES["login"]}/24 dev switch
-        ip link set switch address 02:00:00:00:00:64 up
-    """)
+    with (SCRATCH / "hosts").open("a") as hosts:  # mounted on /etc/hosts
+        hosts.writelines(f"{address} {name}\n" for name, address in ADDRESSES.items())
 
 
 def serve_nfs():

@@ -55,7 +55,11 @@ def interactive_shell(stack, folder):
 @pytest.mark.parametrize("stack", STACKS.values(), ids=STACKS)
 def test_a_deck_runs_in_an_srun_pty_shell_with_or_without_a_launcher(cluster, tmp_path, stack):
     reference = run_here(small_deck(tmp_path / "deck.yaml", replicas=2), tmp_path / "serial")
-    launchers = {"": "by one process", "srun --overlap": "by 4 ranks", "mpirun -n 4": "by 4 ranks"}
+    launchers = {
+        "": "by one process",
+        "srun --overlap": "by 4 ranks",
+        "SLURM_OVERLAP=1 mpirun -n 4": "by 4 ranks",
+    }
     with interactive_shell(stack, tmp_path) as enter:
         for number, (launcher, told) in enumerate(launchers.items()):
             assert told in enter(f"{launcher} python -m flockhpc deck.yaml --output {number}")

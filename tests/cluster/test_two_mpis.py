@@ -18,7 +18,7 @@ OPEN_MPI_RUN = "/usr/bin/mpirun.openmpi"
 
 
 def launch(mpirun, python, deck, output, status=0, env=None):
-    ranks = ["-n", "3", "-host", "localhost:3"]
+    ranks = ["-n", "3", "-host", "localhost:3", "--bind-to", "none"]
     with Job([mpirun, *ranks, python, "-m", "flockhpc", deck, "--output", output], env=env) as job:
         return job.finish(status)
 
