@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from flockhpc.analysis.settings import Settings
 from flockhpc.deck import Deck
 from flockhpc.errors import FlockError, UsageError
+from flockhpc.kernels.cache_files import distrust_reason
 from flockhpc.models import get_model
 from flockhpc.storage.earlier_results import Held
 from flockhpc.storage.folder import require_replaceable
@@ -66,6 +67,8 @@ def run_deck(
         _announce_losses(deck, standings, earlier.held, console)
         if compiled := prepare_kernels(team, unfinished, deck.starts):
             console.say(f"compiled the kernels on {counted(compiled, 'rank')}")
+            if distrust := distrust_reason():
+                console.notify(distrust)
         master = Master(team, output, manifest, standings, deadline, lease, console)
         if deadline and unfinished and master.out_of_time():
             raise UsageError(_too_short(deadline, "start-up leaves no time to compute"))
