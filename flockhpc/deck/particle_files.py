@@ -1,34 +1,41 @@
-"""A user's own positions and velocities: a NumPy archive, or a table of x y vx vy."""
+"""A user's own positions and velocities: NumPy's arrays, or a text table."""
 
-import csv
-import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from tokenize import TokenError
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from flockhpc.deck import limits
+from flockhpc.deck.column_names import counts_rows, find_columns, plain_name
+from flockhpc.deck.particle_tables import read_table
 from flockhpc.deck.source import quoted
 from flockhpc.deck.text import file_size, read_text
 from flockhpc.models.base import Particles
 
-_COLUMNS = ("x", "y", "vx", "vy")
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eEdD][-+]?[0-9]+)?")
-_SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A)")  # it would pass for a comment
-_SPELLINGS = str.maketrans({",": ".", "d": "e", "D": "e"})
+_SAVE = "save it with numpy.savez(path, position=..., velocity=...)"
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, MemoryError, TokenError, ValueError)
 
 
 def read_particles(path: Path) -> Particles:
     """Raises ValueError with the cause."""
     file_size(path, limits.PARTICLE_FILE_BYTES)
+    with path.open("rb") as file:
+        magic = file.read(len(np.lib.format.MAGIC_PREFIX))
+    if magic == np.lib.format.MAGIC_PREFIX:
+        with _reading_numpy():
+            array = np.load(path, allow_pickle=False)
+        return _from_array(array)
     if path.suffix.lower() == ".npz":
         return _read_archive(path)
-    rows = np.array(list(_rows(read_text(path, limits.PARTICLE_FILE_BYTES).text)), dtype=np.float64)
-    if not len(rows):
-        raise ValueError("holds no rows of numbers; give one row of x y vx vy a particle")
+    if magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise ValueError("is a workbook or a compressed file; save the table as CSV or plain text")
+    rows = read_table(read_text(path, limits.PARTICLE_FILE_BYTES).text)
     return checked_particles(rows[:, :2], rows[:, 2:])
 
 
@@ -44,79 +51,61 @@ def checked_particles(position: ArrayLike, velocity: ArrayLike) -> Particles:
     return Particles(*(np.ascontiguousarray(array, dtype=np.float64) + 0.0 for array in arrays))
 
 
+@contextmanager
+def _reading_numpy() -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise ValueError(f"is not a readable NumPy archive ({error}); {_SAVE}") from None
+
+
 def _read_archive(path: Path) -> Particles:
-    fix = "save it with numpy.savez(path, position=..., velocity=...)"
-    try:
-        with zipfile.ZipFile(path) as archive:
-            arrays = []
-            for name in ("position.npy", "velocity.npy"):
-                if archive.getinfo(name).file_size > limits.PARTICLE_FILE_BYTES:
-                    raise ValueError(f"{name} unpacks to more than {limits.PARTICLE_FILE_BYTES:,} bytes")
-                with archive.open(name) as member:
-                    arrays.append(np.lib.format.read_array(member, allow_pickle=False))
-    except KeyError:
-        raise ValueError(f'needs arrays named "position" and "velocity"; {fix}') from None
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, MemoryError, ValueError) as error:
-        raise ValueError(f"is not a readable NumPy archive ({error}); {fix}") from None
-    return checked_particles(*arrays)
+    with _reading_numpy():
+        archive = zipfile.ZipFile(path)
+
+    def load(key: str) -> NDArray[Any]:
+        with _reading_numpy():
+            if archive.getinfo(key + ".npy").file_size > limits.PARTICLE_FILE_BYTES:
+                raise ValueError(f"{key} unpacks to more than {limits.PARTICLE_FILE_BYTES:,} bytes")
+            with archive.open(key + ".npy") as member:
+                return np.lib.format.read_array(member, allow_pickle=False)
+
+    with archive:
+        keys = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
+        if {"position", "velocity"} <= set(keys):
+            keys = ["position", "velocity"]
+        return _from_array(load("arr_0")) if keys == ["arr_0"] else _from_named(keys, load)
 
 
-def _cells(line: str) -> list[str]:
-    """A line's cells, less any empty ones at its end."""
-    delimiter = next((mark for mark in ";|" if mark in line), None)
-    # "0,5 1,5" has decimal commas, whereas "0, 5" and "0,5,1,5" are separated by theirs.
-    spaced = line.split()
-    decimal_commas = len(spaced) >= 4 and all(map(_NUMBER.fullmatch, spaced)) and ", " not in line
-    if not delimiter and "," in line and not decimal_commas:
-        delimiter = ","
-    delimiter = delimiter or ("\t" if "\t" in line else " ")
-    try:
-        cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        cells = [line]
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+def _from_array(array: NDArray[Any]) -> Particles:
+    if array.dtype.names:
+        return _from_named(array.dtype.names, array.__getitem__)
+    if array.shape[1:] != (4,):
+        raise ValueError(f"has shape {array.shape}, and not (n, 4) for x y vx vy; {_SAVE}")
+    particles = checked_particles(array[:, :2], array[:, 2:])
+    if len(array) > 2 and counts_rows(array[:, 0].tolist()):
+        raise ValueError(f"its first column counts the rows, so it may be an id and not x; {_SAVE}")
+    return particles
 
 
-def _header(cells: list[str]) -> list[str] | None:
-    """The names of the columns, if the cells hold x, y, vx and vy. `V_x (m/s)` is vx."""
-    names = [re.sub(r"[(\[].*|[\s_]", "", cell.lower()) for cell in cells if cell[:1] not in ("(", "[")]
-    return names if all(names.count(name) == 1 for name in _COLUMNS) else None
-
-
-def _rows(text: str) -> Iterator[list[float]]:
-    header: list[str] | None = None
-    started = False
-    for number, line in enumerate(text.replace("−", "-").split("\n"), 1):
-        if error := _SPREADSHEET_ERROR.search(line):
-            raise ValueError(
-                f"line {number}: {quoted(error[0])} is a spreadsheet's error; it must be a number"
-            )
-        content, _, comment = line.partition("#")
-        cells = _cells(content)
-        if not started:
-            if names := _header(cells or _cells(comment.rpartition(":")[2])):
-                header = names
-                continue
-            if sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) < 2:
-                if len(cells) >= 4 and any(cell.lower() in _COLUMNS for cell in cells):
-                    raise ValueError(f"line {number}: name the columns x, y, vx and vy, not {quoted(line)}")
-                continue  # a title, or a count of particles
-            started = True
-        if cells:
-            yield _row(cells if header else [cell for cell in cells if cell], header or _COLUMNS, number)
-
-
-def _row(cells: list[str], names: Sequence[str], number: int) -> list[float]:
-    if len(cells) != len(names):
-        raise ValueError(
-            f"line {number}: has {len(cells)} values for the columns {quoted(' '.join(names))}; "
-            "give one value a column, and a header if there are more than these"
-        )
-    chosen = [cells[names.index(name)] for name in _COLUMNS]
-    for name, cell in zip(_COLUMNS, chosen, strict=True):
-        if not _NUMBER.fullmatch(cell):
-            raise ValueError(f"line {number}: {name} is {quoted(cell)}; it must be a finite number")
-    return [float(cell.translate(_SPELLINGS)) for cell in chosen]
+def _from_named(keys: Sequence[str], load: Callable[[str], NDArray[Any]]) -> Particles:
+    """From an array a column (x, y, vx, vy), or else an array a vector (pos, vel)."""
+    if columns := find_columns([plain_name(key) for key in keys]):
+        vectors = []
+        for axes in ((*columns.plane[:2], columns.z), (*columns.plane[2:], columns.vz)):
+            arrays = [load(keys[axis]) for axis in axes if axis is not None]
+            if any(array.shape != (arrays[0].size,) for array in arrays):
+                raise ValueError(f"each column must have shape (n,), and hold one frame; {_SAVE}")
+            vectors.append(np.column_stack(arrays))
+    elif columns := find_columns([plain_name(key) + axis for key in keys for axis in "01"]):
+        vectors = [load(keys[index // 2]) for index in columns.plane[::2]]
+    else:
+        held = quoted(", ".join(keys))
+        raise ValueError(f'needs arrays named "position" and "velocity", but has {held}; {_SAVE}')
+    position, velocity = vectors
+    # An array of shape (2, 3) is more likely three particles on their side than two in space.
+    if position.shape[1:] == (3,) and len(position) > 2 and (position[:, 2] == position[0, 2]).all():
+        position = position[:, :2]
+    if velocity.shape[1:] == (3,) and len(velocity) > 2 and (velocity[:, 2] == 0).all():
+        velocity = velocity[:, :2]
+    return checked_particles(position, velocity)

@@ -75,7 +75,7 @@ def test_another_state_is_another_task(load, folder):
         ("gap.csv", "x,y,vx,vy\n" + rows(",").replace("3.5", ""), 'line 3: y is ""'),
         ("commas.csv", "x,y,vx,vy\n" + rows(",").replace(".", ","), "line 2"),
         ("error.csv", rows(",").replace("0.5", "#DIV/0!"), 'line 1: "#DIV/0!" is a spreadsheet'),
-        ("names.csv", "x,u,y,v\n" + rows(","), "name the columns"),
+        ("names.csv", "x,p,y,q\n" + rows(","), "name the columns"),
         ("empty.csv", "x,y,vx,vy\n", "no rows"),
         ("names.npz", archive(x=TABLE), 'named "position" and "velocity"'),
         ("shape.npz", archive(position=TABLE.T[:2], velocity=TABLE.T[2:]), "must be (n, 2)"),
