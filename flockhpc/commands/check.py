@@ -2,12 +2,18 @@
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from flockhpc.commands import tables
 from flockhpc.sweep.console import Console, counted, wall_time
 
+if TYPE_CHECKING:
+    from flockhpc.deck import Deck
+
 _TASK_BYTES = 120_000  # histograms, statistics and metadata, in the store and in results.h5
 _PARTICLE_BYTES = 250  # two checkpoints and the final state
+_RUN_INODES = 6  # the folder, results.h5, manifest, tasks/, and decks/ with one deck
+_STORE_INODES = 3  # the folder, the series and a checkpoint
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,4 +55,15 @@ def main(arguments: argparse.Namespace) -> int:
         f"estimate: {bound}{sum(seconds) / 3600:.2g} core-hours and {tables.size(disk)} of disk; "
         f"the longest task takes {wall_time(max(seconds))}"
     )
+    fewest, most = _inodes(deck)
+    console.say(f"files and folders (inodes): {fewest:,} to {most:,}, and a few more while the job runs")
     return 0
+
+
+def _inodes(deck: "Deck") -> tuple[int, int]:
+    """The fewest and the most in a finished run's folder. A task that commits twice keeps two checkpoints."""
+    shared = _RUN_INODES + len({task.task_id[:2] for task in deck.tasks})
+    starts = 1 + len(deck.starts) if deck.starts else 0
+    stores = sum(_STORE_INODES + bool(task.run.snapshot_stride) for task in deck.tasks)
+    fewest = shared + starts + stores
+    return fewest, fewest + len(deck.tasks)

@@ -3,7 +3,6 @@
 import argparse
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -201,21 +200,6 @@ def choose_output(
     if not given.parent.is_dir():
         raise UsageError(f"--output {given}: there is no folder {given.parent}")
     return given
-
-
-@contextmanager
-def whole_or_not_at_all(path: Path) -> Iterator[Path]:
-    """A temporary file that becomes `path` if all goes well."""
-    from flockhpc.storage.files import temporary_name, writing
-
-    temporary = temporary_name(path)
-    with writing(path):
-        temporary.touch()  # before a long replay, in case the folder is read-only
-        try:
-            yield temporary
-            temporary.replace(path)
-        finally:
-            temporary.unlink(missing_ok=True)
 
 
 def tell_written(path: Path, task: "TaskResult", frames: int) -> None:

@@ -4,8 +4,10 @@ import argparse
 import difflib
 from pathlib import Path
 
-from flockhpc.errors import UsageError
+from flockhpc.errors import FlockError, UsageError
+from flockhpc.report.placing import whole_or_not_at_all
 from flockhpc.sweep.console import Console
+from flockhpc.sweep.launcher import local_mpirun
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,15 +37,17 @@ def main(arguments: argparse.Namespace) -> int:
         hint = f'did you mean "{close[0]}"?' if close else "`flockhpc example` lists them"
         raise UsageError(f'there is no example "{arguments.name}" ({hint})')
     target = Path(source.name)
-    try:
-        if not target.exists():
-            target.write_bytes(source.read_bytes())
-        elif target.read_bytes() != source.read_bytes():
-            raise UsageError(f"{target} exists and differs from the example; move it away first")
-    except OSError as error:
-        raise UsageError(f"cannot write {target} here: {error.strerror}") from None
-    use = f"mpirun -n 3 flockhpc {target}" if target.suffix == ".yaml" else f"sbatch {target} DECK"
-    console.say(f"wrote {target}; use it with: {use}")
+    done = "kept" if target.exists() else "wrote"
+    if done == "wrote":
+        try:
+            with whole_or_not_at_all(target) as temporary:
+                temporary.write_bytes(source.read_bytes())
+        except FlockError as error:
+            raise UsageError(str(error)) from None
+    elif target.is_dir() or target.read_bytes() != source.read_bytes():
+        raise UsageError(f"{target} exists and differs from the example; move it away first")
+    use = f"{local_mpirun(3)} flockhpc {target}" if target.suffix == ".yaml" else f"sbatch {target} DECK"
+    console.say(f"{done} {target}; use it with: {use}")
     return 0
 
 

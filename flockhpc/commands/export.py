@@ -8,6 +8,7 @@ from importlib.util import find_spec
 
 from flockhpc.commands import clips
 from flockhpc.errors import UsageError
+from flockhpc.report.placing import whole_or_not_at_all
 from flockhpc.sweep.console import Console
 
 _COARSE = 1e-3  # of the flock's size
@@ -37,7 +38,7 @@ def main(arguments: argparse.Namespace) -> int:
         steps = clips.choose_steps(task, arguments, None) if clips.wants_window(arguments) else None
         path = clips.choose_output(results, task, arguments.output, steps, (".gsd",))
         frames = clips.replayed_frames(results, task, steps) if steps else stored_frames(task)
-        with clips.whole_or_not_at_all(path) as temporary:
+        with whole_or_not_at_all(path) as temporary:
             written = write_gsd(task, frames, temporary, arguments.follow)
         if written.rounding > _COARSE and not arguments.follow:
             Console().notify(

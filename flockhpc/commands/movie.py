@@ -5,6 +5,7 @@ import shutil
 
 from flockhpc.commands import clips
 from flockhpc.errors import UsageError
+from flockhpc.report.placing import whole_or_not_at_all
 
 _FRAMES = 200
 _MOST_FRAMES = 3000  # the particles of all frames, and a GIF's pictures, are held in memory
@@ -33,7 +34,7 @@ def main(arguments: argparse.Namespace) -> int:
             raise UsageError(
                 "an MP4 needs the program ffmpeg, which is not on the PATH; a .gif needs nothing"
             )
-        with clips.whole_or_not_at_all(path) as temporary:
+        with whole_or_not_at_all(path) as temporary:
             write_movie(task, clips.replayed_frames(results, task, steps), temporary, ffmpeg)
         clips.tell_written(path, task, len(steps))
     return 0

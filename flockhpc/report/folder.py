@@ -4,37 +4,44 @@ A ledger lists the name and checksum of each file that the report wrote. Only th
 """
 
 import hashlib
+import os
 from pathlib import Path
 
 from flockhpc.errors import UsageError
+from flockhpc.report.placing import taking_turns, through_links
 from flockhpc.storage.files import replace_file, writing
 
 PAGE = "index.html"
 _LEDGER = ".flockhpc-report"
+_TURN = ".flockhpc-report-busy"
 
 
 def check_folder(folder: Path) -> None:
     """Refuse early what `publish` is sure to refuse."""
     if folder.exists() and not folder.is_dir():
         raise UsageError(f"{folder} is a file, so the report cannot go there; name a folder with --output")
-    with writing(folder):
-        _refuse_foreign(folder, {PAGE}, _own_files(folder))
+    if folder.is_dir():
+        with writing(folder), taking_turns(folder / _TURN):
+            _refuse_foreign(folder, {PAGE}, _own_files(folder))
 
 
 def publish(built: Path, folder: Path) -> None:
     """Copy the files of `built` into `folder`, and remove those of the last report that are now stale."""
     new = {path.name: _entry(path) for path in built.iterdir()}
     with writing(folder):
+        Path(os.path.realpath(folder)).mkdir(parents=True, exist_ok=True)
+    with writing(folder), taking_turns(folder / _TURN) as show_progress:
         old = _own_files(folder)
         _refuse_foreign(folder, set(new), old)
-        folder.mkdir(parents=True, exist_ok=True)
+        places = {name: through_links(folder / name) for name in (*new, _LEDGER)}
         # Both reports are listed meanwhile, so that a kill leaves no file unaccounted for.
-        replace_file(folder / _LEDGER, [*old.values(), *new.values()])
+        replace_file(places[_LEDGER], [*old.values(), *new.values()])
         for name in sorted(new, key=lambda name: name == PAGE):
-            replace_file(folder / name, [(built / name).read_bytes()])
+            show_progress()
+            replace_file(places[name], [(built / name).read_bytes()])
         for name in old.keys() - new.keys():
             (folder / name).unlink(missing_ok=True)
-        replace_file(folder / _LEDGER, new.values())
+        replace_file(places[_LEDGER], new.values())
 
 
 def _entry(path: Path) -> bytes:

@@ -29,7 +29,7 @@ def stored_frames(task: TaskResult) -> Iterator[Frame]:
 
 
 def write_gsd(task: TaskResult, frames: Iterable[Frame], path: Path, follow: bool) -> Written:
-    parameters, side, rounding = task.parameters, 1.0, 0.0
+    parameters, side, rounding, count = task.parameters, 1.0, 0.0, 0
     with gsd.hoomd.open(path, "w") as file:
         for time, position, velocity in frames:
             frame = gsd.hoomd.Frame()
@@ -52,7 +52,8 @@ def write_gsd(task: TaskResult, frames: Iterable[Frame], path: Path, follow: boo
             frame.log["particles/exact_position"] = position
             frame.log["particles/exact_velocity"] = velocity
             file.append(frame)
-        return Written(len(file), rounding)
+            count += 1  # `len(file)` leaves out the frames that gsd still buffers
+    return Written(count, rounding)
 
 
 def _wrapped(position: np.ndarray, box: float) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from string import ascii_lowercase
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import style, ticker
+from matplotlib import rc_context, rcParamsDefault, ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -68,7 +68,9 @@ class Plot(NamedTuple):
 
 def house_style() -> Any:
     """A context in which figures look the same whatever the user's matplotlibrc says."""
-    return style.context(["default", _STYLE])
+    # Not through matplotlib.style, which reads all of the user's style files and fails on a bad one.
+    defaults: Any = {name: rcParamsDefault[name] for name in rcParamsDefault if name != "backend"}
+    return rc_context(defaults | _STYLE)
 
 
 def typeset(text: str) -> str:

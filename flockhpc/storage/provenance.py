@@ -1,6 +1,7 @@
 """Which code made a file."""
 
 import json
+import os
 import platform
 import subprocess
 from datetime import UTC, datetime
@@ -30,11 +31,15 @@ def provenance() -> dict[str, str]:
 
 def _checkout_commit() -> str:
     root = Path(__file__).parents[2]
-    if not (root / ".git").exists():
+    if not os.path.exists(root / ".git"):
         return ""
     command = ["git", "-C", str(root), "describe", "--always", "--abbrev=40", "--dirty", "--exclude=*"]
+    # GIT_DIR and its kin, as a git hook sets them, would lead to another repository.
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("GIT_")}
     try:
-        return subprocess.run(command, capture_output=True, text=True, timeout=10).stdout.strip()
+        return (
+            subprocess.run(command, capture_output=True, env=environment, timeout=10).stdout.decode().strip()
+        )
     except (OSError, subprocess.TimeoutExpired):
         return ""
 

@@ -3,7 +3,7 @@
 import math
 import shutil
 import sys
-from typing import TextIO
+from typing import ClassVar, TextIO
 
 _LOG_EVERY_FRACTION = 0.1
 _LOG_SHORTEST_SECONDS = 15.0
@@ -24,8 +24,11 @@ def counted(count: int, noun: str) -> str:
 
 
 class Console:
-    def __init__(self, terminal: bool = False) -> None:
-        self._terminal = terminal
+    # Why some of this process's standard output was lost. A reader that has left, such as `head`, loses none.
+    loss: ClassVar[str] = ""
+
+    def __init__(self, terminal: bool = False, label: str = "") -> None:
+        self._terminal, self._label = terminal, label
         self._bar_shown = False
         self._shown_at = 0.0
         self._shown_fraction = -math.inf
@@ -61,6 +64,8 @@ class Console:
         if self._bar_shown:
             self._emit("\r\033[K", sys.stdout)
             self._bar_shown = False
+        if self._label:
+            message = "\n".join(f"[{self._label}] {line}" for line in message.split("\n"))
         self._emit(message + "\n", stream)
 
     @staticmethod
@@ -68,5 +73,6 @@ class Console:
         try:
             stream.write(text)
             stream.flush()
-        except OSError:
-            pass  # a log on a full disk, or a closed pipe, must not end a simulation
+        except OSError as error:  # a log on a full disk, or a closed pipe, must not end a simulation
+            if stream is sys.stdout and not isinstance(error, ConnectionError):
+                Console.loss = error.strerror or str(error)

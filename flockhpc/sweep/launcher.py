@@ -50,6 +50,17 @@ def launched_rank() -> int:
     return _first_number((*_RANK_VARIABLES, "SLURM_PROCID")) or 0
 
 
+def evidence() -> str:
+    """The variable from which a launch was concluded, with its value."""
+    names = (name for name in (*_SIZE_VARIABLES, *_RANK_VARIABLES) if os.environ.get(name, "").isdecimal())
+    return next((f"{name}={os.environ[name]}" for name in names), "a launcher's variable")
+
+
+def local_mpirun(ranks: int) -> str:
+    """Starts ranks on this machine under either MPI. Without -host, Open MPI allows only one a core."""
+    return f"mpirun -n {ranks} -host localhost:{ranks}"
+
+
 def allocated_ranks() -> int:
     """The tasks that SLURM granted this job, or 1 outside SLURM."""
     return _first_number(("SLURM_NTASKS",)) or 1
@@ -70,13 +81,22 @@ def output_is_terminal() -> bool:
     return mpirun is not None and mpirun.has_terminal(1)
 
 
+def is_running() -> bool:
+    """Whether a launcher is among this process's ancestors. If not, its variables may be left over."""
+    return any(map(_may_be_daemon, processes.ancestors()))
+
+
+def _may_be_daemon(process: processes.Process) -> bool:
+    # slurmstepd belongs to root, and some sites hide other users' processes.
+    return not process.name or process.name.startswith(_DAEMON_NAMES)
+
+
 def in_interactive_step() -> bool:
     """Whether the launcher's variables are those of a `srun --pty` shell, and were not meant for us."""
     if "SLURM_PTY_PORT" not in os.environ or os.environ.get("SLURM_PROCID") != "0":
         return False
     for parent in processes.ancestors():
-        # slurmstepd belongs to root, and some sites hide other users' processes.
-        if not parent.name or parent.name.startswith(_DAEMON_NAMES):
+        if _may_be_daemon(parent):
             return False
         if parent.is_interactive_shell():
             # If they have changed since, a launcher that we do not know by name came in between.
@@ -89,6 +109,12 @@ def leave_launch() -> None:
     """From here on this process is on its own, also for any library that looks for a launcher."""
     for name in _launch_variables(os.environ):
         del os.environ[name]
+
+
+def work_alone() -> None:
+    """As a task of a farm, whose other SLURM tasks are not idle."""
+    leave_launch()
+    os.environ.pop("SLURM_NTASKS", None)
 
 
 def _launch_variables(environment: Mapping[str, str]) -> dict[str, str]:

@@ -8,11 +8,13 @@ import socket
 import sys
 import time
 import traceback
+from array import array
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from flockhpc.errors import FlockError, UsageError
-from flockhpc.sweep import launcher
+from flockhpc.errors import FlockError
+from flockhpc.sweep.refusals import describe_refusal
 from flockhpc.sweep.stopping import STOP
 from flockhpc.sweep.team import Job
 
@@ -21,41 +23,16 @@ if TYPE_CHECKING:
 
 _JOB, _INTERRUPT, _LEAVE, _RESULT, _ERROR = range(5)
 _GRACE_SECONDS = 10.0  # for workers to commit after an error elsewhere
-_ADVICE = (
-    "Start flockhpc with the mpirun of the MPI that mpi4py uses, or with the matching `srun --mpi=...` "
-    "(pmi2 for MPICH, pmix for Open MPI)."
-)
+_BEST_TO_WORST = (0, 75, 2, 1)  # exit statuses
+
+_team_comm: "MPI.Intracomm | None" = None
 
 
-def connect() -> "MPI.Intracomm":
-    """Start MPI, after making sure that the launcher and the library belong together."""
-    try:
-        import mpi4py
+def team_comm() -> "MPI.Intracomm":
+    """The ranks of this sweep, for collective calls. Other ranks of the launch may run other sweeps."""
+    from mpi4py import MPI
 
-        mpi4py.rc.initialize = False
-        mpi4py.rc.finalize = False
-        from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        raise UsageError(
-            f"mpi4py finds no MPI library ({str(error).splitlines()[0]}). Load your site's MPI module, "
-            "or on a workstation `pip install mpich`. With no launcher, flockhpc needs no MPI."
-        ) from None
-    version = MPI.Get_library_version()
-    library = " ".join(version.splitlines()[0].split(",")[0].split()).strip("\0")
-    # Plain MPICH cannot talk to a PMIx launcher, and would abort inside MPI_Init with no useful word.
-    speaks_pmix = MPI.get_vendor()[0] != "MPICH" or "pmix" in version.lower() or "cray" in version.lower()
-    if "PMIX_RANK" in os.environ and "PMI_RANK" not in os.environ and not speaks_pmix:
-        raise UsageError(f"the launcher is Open MPI's or uses PMIx, but mpi4py loads {library}. {_ADVICE}")
-    MPI.Init_thread(MPI.THREAD_FUNNELED)
-    launched = launcher.launched_size()
-    if launched is not None and launched != MPI.COMM_WORLD.size:
-        size = MPI.COMM_WORLD.size
-        MPI.Finalize()
-        raise UsageError(
-            f"the launcher started {launched} ranks, but MPI ({library}) joined only {size}: "
-            f"the launcher belongs to another MPI. {_ADVICE}"
-        )
-    return MPI.COMM_WORLD
+    return MPI.COMM_WORLD if _team_comm is None else _team_comm
 
 
 def _wait(comm: "MPI.Intracomm", timeout: float, longest_nap: float) -> tuple[int, int, Any] | None:
@@ -111,6 +88,10 @@ class MpiTeam:
 
 
 def serve(comm: "MPI.Intracomm") -> None:
+    from mpi4py import MPI
+
+    where = f"rank {MPI.COMM_WORLD.rank} on {socket.gethostname()}"
+
     def notice_interrupt() -> None:
         if comm.iprobe(0, _INTERRUPT):
             STOP.request("the master")
@@ -123,30 +104,55 @@ def serve(comm: "MPI.Intracomm") -> None:
             result, tag = message[2](), _RESULT
         except FlockError as error:
             result, tag = error, _ERROR
+        except OSError as error:
+            result, tag = FlockError(f"{where}: {describe_refusal(error)}"), _ERROR
         except Exception:
-            where = f"rank {comm.rank} on {socket.gethostname()}"
             result, tag = FlockError(f"{where} failed:\n{traceback.format_exc().rstrip()}"), _ERROR
         comm.send(result, 0, tag)
 
 
-def run_ranks(comm: "MPI.Intracomm", master: Callable[[MpiTeam], int]) -> int:
-    """Run `master` on rank 0 and serve it on the others, and return this rank's exit status."""
+def run_ranks(world: "MPI.Intracomm", team_number: int, master: Callable[[MpiTeam], int]) -> int:
+    """Run `master` on the first rank of each team, and serve it on the others.
+
+    Only rank 0 of the launch returns, with the worst status: launchers do not agree on how to merge several.
+    """
     from mpi4py import MPI
 
-    status = 0
+    global _team_comm
+    status, rank = 0, world.rank
     try:
+        comm = _team_comm = MPI.Intracomm(world.Split(team_number, rank))
         if comm.rank == 0:
             team = MpiTeam(comm)
             status = master(team)
             team.dismiss(status)
         else:
             serve(comm)
+        status = _worst_status(world, status)
     except BaseException:
-        traceback.print_exc()
-        comm.Abort(1)  # the other ranks would wait for ever
-    sys.stdout.flush()
+        with suppress(OSError):
+            traceback.print_exc()
+        world.Abort(1)  # the other ranks would wait for ever
+    with suppress(OSError):
+        sys.stdout.flush()
     MPI.Finalize()
+    # Launchers kill whoever is left once a rank exits non-zero, and then report the kill instead.
+    if rank > 0:
+        os._exit(0)  # Python's own shutdown can take seconds, with numba loaded on a crowded node
     if status:
-        # Launchers kill whoever is left once a rank exits non-zero, and then report the kill instead.
         time.sleep(0.5)
     return status
+
+
+def _worst_status(world: "MPI.Intracomm", status: int) -> int:
+    """Waits for every team, which may take days."""
+    from mpi4py import MPI
+
+    own, worst = (
+        array("i", [_BEST_TO_WORST.index(status if status in _BEST_TO_WORST else 1)]),
+        array("i", [0]),
+    )
+    request, began = world.Iallreduce(own, worst, MPI.MAX), time.monotonic()
+    while not request.Test():
+        time.sleep(min(0.02, 5e-5 + (time.monotonic() - began) / 10))
+    return _BEST_TO_WORST[worst[0]]

@@ -85,7 +85,7 @@ def _with_mpi_io(path: Path, share: Sequence[TaskRooms]) -> None:
 
 
 def _with_mpio(path: Path, share: Sequence[TaskRooms]) -> None:
-    from mpi4py import MPI
+    from flockhpc.sweep.mpi import team_comm
 
-    with h5py.File(path, "r+", driver="mpio", comm=MPI.COMM_WORLD, locking=False) as file:
+    with h5py.File(path, "r+", driver="mpio", comm=team_comm(), locking=False) as file:
         write_pieces(file, pieces(share))
