@@ -3,7 +3,7 @@
 Nobody waits in a blocking call, which would burn a core: ranks probe, then sleep.
 """
 
-import os
+import ctypes
 import socket
 import sys
 import time
@@ -138,7 +138,9 @@ def run_ranks(world: "MPI.Intracomm", team_number: int, master: Callable[[MpiTea
     MPI.Finalize()
     # Launchers kill whoever is left once a rank exits non-zero, and then report the kill instead.
     if rank > 0:
-        os._exit(0)  # Python's own shutdown can take seconds, with numba loaded on a crowded node
+        # C's exit skips Python's shutdown, which is slow on a crowded node. `os._exit` would also skip the
+        # handler in which MPICH takes leave of its launcher, which then kills rank 0 and reports success.
+        ctypes.PyDLL(None).exit(0)
     if status:
         time.sleep(0.5)
     return status
@@ -148,10 +150,8 @@ def _worst_status(world: "MPI.Intracomm", status: int) -> int:
     """Waits for every team, which may take days."""
     from mpi4py import MPI
 
-    own, worst = (
-        array("i", [_BEST_TO_WORST.index(status if status in _BEST_TO_WORST else 1)]),
-        array("i", [0]),
-    )
+    own = array("i", [_BEST_TO_WORST.index(status if status in _BEST_TO_WORST else 1)])
+    worst = array("i", [0])
     request, began = world.Iallreduce(own, worst, MPI.MAX), time.monotonic()
     while not request.Test():
         time.sleep(min(0.02, 5e-5 + (time.monotonic() - began) / 10))

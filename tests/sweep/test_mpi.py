@@ -58,6 +58,10 @@ def test_errors_reach_the_master_with_their_kind_or_their_traceback():
             run_on(team, {1: refuse})
         with pytest.raises(FlockError, match=r"(?s)rank 2 .*Traceback.*ZeroDivisionError"):
             run_on(team, {2: partial(operator.truediv, 1, 0)})
+        with pytest.raises(
+            FlockError, match=r"^rank 1 on \S+: cannot use /no/such: No such file or directory$"
+        ):
+            run_on(team, {1: partial(os.stat, "/no/such")})
 
     on_master(master)
 
@@ -80,3 +84,14 @@ def test_waiting_ranks_sleep():
         assert after[0] - before[0] < 0.3 and after[1] - before[1] < 0.3  # CPU time; spinning would use 1 s
 
     on_master(master)
+
+
+@pytest.mark.parametrize(("statuses", "worst"), [((0, 75, 0), 75), ((75, 0, 2), 2), ((2, 1, 75), 1)])
+def test_teams_that_have_finished_sleep_until_all_know_the_worst_status(statuses, worst):
+    from mpi4py import MPI
+
+    world, before = MPI.COMM_WORLD, time.process_time()
+    if world.rank == 1:
+        time.sleep(0.5)
+    assert mpi._worst_status(world, statuses[world.rank % 3]) == worst
+    assert time.process_time() - before < 0.15
