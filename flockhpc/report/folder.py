@@ -4,12 +4,12 @@ A ledger lists the name and checksum of each file that the report wrote. Only th
 """
 
 import hashlib
-import os
 from pathlib import Path
 
 from flockhpc.errors import UsageError
 from flockhpc.report.placing import taking_turns, through_links
-from flockhpc.storage.files import replace_file, writing
+from flockhpc.storage.files import link_target, make_folder, replace_file, writing
+from flockhpc.storage.visibility import refresh
 
 PAGE = "index.html"
 _LEDGER = ".flockhpc-report"
@@ -29,7 +29,7 @@ def publish(built: Path, folder: Path) -> None:
     """Copy the files of `built` into `folder`, and remove those of the last report that are now stale."""
     new = {path.name: _entry(path) for path in built.iterdir()}
     with writing(folder):
-        Path(os.path.realpath(folder)).mkdir(parents=True, exist_ok=True)
+        make_folder(link_target(folder))
     with writing(folder), taking_turns(folder / _TURN) as show_progress:
         old = _own_files(folder)
         _refuse_foreign(folder, set(new), old)
@@ -51,6 +51,7 @@ def _entry(path: Path) -> bytes:
 
 def _own_files(folder: Path) -> dict[str, bytes]:
     """The ledger's entries for the files that are still as the report wrote them."""
+    refresh(folder)  # another node may have written a report a moment ago
     if not (folder / _LEDGER).is_file():
         return {}
     entries = set((folder / _LEDGER).read_bytes().splitlines(keepends=True))

@@ -9,20 +9,19 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from flockhpc.errors import UsageError
-from flockhpc.storage.files import temporary_name, writing
+from flockhpc.storage.files import link_target, temporary_name, writing
 
 _PATIENCE_SECONDS = 15.0
 
 
 def through_links(path: Path) -> Path:
     """The name to rename a new file to. A rename asks neither what the old file is, nor whose."""
-    target = Path(os.path.realpath(path)) if path.is_symlink() else path
     with suppress(FileNotFoundError):
         if not stat.S_ISREG(path.stat().st_mode):
             raise UsageError(f"{path} is not an ordinary file, nor a link to one; name another")
         if not os.access(path, os.W_OK):
             raise UsageError(f"{path} is read-only or someone else's, so it is not replaced; name another")
-    return target
+    return link_target(path)
 
 
 @contextmanager
