@@ -51,6 +51,7 @@ def test_failed_partial_and_pending_tasks_are_named_first(tmp_path, capsys):
     tasks = load_deck(tmp_path / "deck.yaml").tasks
     for task in tasks:
         shutil.rmtree(next(output.glob(f"tasks/*/{task.task_id}")))
+    (output / "results.h5").unlink()  # or it would keep their data
     command("collect", output)
     command("report", output)
     assert "Pending: 3 of 3 tasks." in page_text(output / "report")
