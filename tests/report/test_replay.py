@@ -65,6 +65,7 @@ def test_a_partial_task_is_replayed_to_its_final_state_between_two_samples(run, 
     shutil.rmtree(output / "tasks")
     for _ in range(23):
         run_slice(load_deck(deck).tasks[0], output, DEFAULTS, 0)
+    (output / "results.h5").unlink()  # or it would keep the longer run
     command("collect", output)
     with open_results(output) as results:
         (task,) = results.select(status="partial")
