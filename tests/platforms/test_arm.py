@@ -26,12 +26,12 @@ OTHERS = [
 
 
 def deck_of_thirds(folder, thirds):
-    # `until` is first tested after 256 samples, which falls in the second third.
+    # `until` is first tested after 256 samples, in the second third. A network decorrelates fast enough.
     until = {"duration": 200 * thirds, "until": {"psi_err": 0.5}}
     return write_deck(
         folder / "deck.yaml",
         parameters={"eta": 1.5},
-        cases=[*DOSSETTI, *OTHERS, {"n": 20, "mu": 4, "run": until}],
+        cases=[*DOSSETTI, *OTHERS, {"model": "network", "n": 20, "inputs": 3, "run": until}],
         run={"transient": 2, "duration": 10 * thirds, "snapshot_every": 5},
     )
 
