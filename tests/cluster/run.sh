@@ -58,7 +58,7 @@ SECONDS=0
 
 # The parts run side by side, each on a cluster of its own, since much of their time is spent waiting.
 declare -A running
-pytest=(-m pytest -v --tb=short --durations=5 -p no:cacheprovider)
+pytest=(-m pytest -v --color=no --tb=short --durations=5 -p no:cacheprovider)
 
 start() {
     local part=$1
@@ -86,7 +86,8 @@ if selected "${others[@]}"; then
     start jobs "$mpich/bin/python" "${pytest[@]}" "${others[@]}" "$@"
 fi
 if (($# == 0)); then
-    crowded=(env OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_hwloc_base_binding_policy=none)
+    # The path must lead to Open MPI's mpirun, even if the first venv is active.
+    crowded=(env PATH=/usr/bin:/usr/sbin OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_hwloc_base_binding_policy=none)
     start open-mpi "${crowded[@]}" "$openmpi/bin/python" "${pytest[@]}" tests/sweep tests/storage tests/commands
     start open-mpi-world "${crowded[@]}" /usr/bin/mpirun.openmpi -n 3 \
         "$openmpi/bin/python" "${pytest[@]}" --with-mpi -m mpi tests/sweep
