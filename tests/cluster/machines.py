@@ -23,10 +23,12 @@ _START_RPC = """
 
 def eventually(condition, what):
     give_up = time.monotonic() + PATIENCE
-    while not (found := condition()):
-        assert time.monotonic() < give_up, f"gave up waiting for {what}"
-        time.sleep(0.5)
-    return found
+    while (asked := time.monotonic()) < give_up:
+        if condition():
+            return
+        # Asking SLURM is slow in the guest, whose one CPU the ranks need.
+        time.sleep(min(5, 0.3 + 10 * (time.monotonic() - asked)))
+    raise TimeoutError(f"gave up waiting for {what}")
 
 
 def shell(script, through=()):

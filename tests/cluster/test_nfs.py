@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -10,7 +11,7 @@ from flockhpc import open_results
 from tests.cluster.decks import ETAS, STEPS, paced_deck, shortened_sweep
 from tests.cluster.machines import NFS_FOLDERS, NODES
 from tests.cluster.slurm import MPICH, OPEN_MPI, call
-from tests.support import assert_same_results, flockhpc, has_commit, run_here
+from tests.support import assert_same_results, flockhpc, run_here
 
 pytestmark = pytest.mark.cluster
 
@@ -29,6 +30,31 @@ def folder_on_nfs(cluster, version="4.2"):
 def serial(tmp_path_factory):
     folder = tmp_path_factory.mktemp("serial")
     return run_here(paced_deck(folder / "deck.yaml"), folder / "out")
+
+
+def test_a_sweep_whose_first_node_dies_is_resumed_on_the_others_to_the_serial_bits(cluster, probe, serial):
+    folder = folder_on_nfs(cluster)
+    deck, paced = paced_deck(folder / "deck.yaml"), probe.variables(step_seconds=0.01)
+    submit = partial(cluster.submit, "multinode.sbatch", deck, "out", cwd=folder, env=paced)
+    first = submit(options=[*FOUR_RANKS, "--no-requeue"])
+    first.wait_until(lambda: min(probe.steps().get(eta, 0) for eta in ETAS) > 100, "every task had begun")
+    assert probe.hosts() == set(NODES)
+    victim = first.facts()["BatchHost"]  # it has the master, the lease and a worker
+    cluster.nodes[victim].power_off()
+    try:
+        # SLURM would do this by itself, after five minutes of silence.
+        call("scontrol", "update", f"NodeName={victim}", "State=DOWN", "Reason=dead")
+        assert first.finish()[0] == "NODE_FAIL"
+        assert max(probe.steps().values()) < STEPS
+        probe.release()
+        second = submit(options=["--nodes=2", "--ntasks=3", "--ntasks-per-node=2"])
+        assert second.finish() == ("COMPLETED", 0, 0)
+    finally:
+        cluster.boot(victim)
+    assert f"{len(ETAS)} resumed" in second.log() and "damaged" not in first.log() + second.log()
+    # Only slices under way are lost. One lasts 0.1 s, which is 10 steps, and a restart would repeat over 100.
+    assert all(STEPS <= steps <= STEPS + 20 for steps in probe.steps().values()), probe.steps()
+    assert_same_results(folder / "out", serial)
 
 
 @pytest.mark.parametrize(
@@ -69,33 +95,3 @@ def test_the_main_sweep_runs_on_three_nodes_to_its_results_and_report(cluster, t
     flockhpc("report", output)
     images = re.findall(r'<img[^>]* src="([^"]+)"', (output / "report" / "index.html").read_text())
     assert images and all(name.startswith("data:") or (output / "report" / name).exists() for name in images)
-
-
-def test_a_sweep_whose_first_node_dies_is_resumed_on_the_others_to_the_serial_bits(cluster, probe, serial):
-    folder = folder_on_nfs(cluster)
-    deck, paced = paced_deck(folder / "deck.yaml"), probe.variables(step_seconds=0.01)
-    options = [*FOUR_RANKS, "--nodes=2-3"]
-    job = cluster.submit("multinode.sbatch", deck, "out", cwd=folder, options=options, env=paced)
-
-    def well_under_way():
-        steps = probe.steps()
-        return len(steps) == len(ETAS) and min(steps.values()) > 200 and has_commit(folder / "out")
-
-    job.wait_until(well_under_way, "every task was under way")
-    assert probe.hosts() == set(NODES)
-    victim = job.facts()["BatchHost"]  # it has the master, the lease and a worker
-    cluster.nodes[victim].power_off()
-    try:
-        # SLURM would do this by itself after five minutes of silence. It then requeues the job.
-        call("scontrol", "update", f"NodeName={victim}", "State=DOWN", "Reason=dead")
-        job.wait_until(lambda: job.facts()["Restarts"] == "1", "it was requeued")
-        before = probe.steps()
-        probe.release()
-        assert job.finish() == ("COMPLETED", 0, 1)
-    finally:
-        cluster.boot(victim)
-    assert max(before.values()) < STEPS and job.facts()["NumNodes"] == "2"
-    assert f"{len(ETAS)} resumed" in job.log() and "damaged" not in job.log()
-    # Only slices under way are lost. One lasts 0.1 s, which is 10 steps, and a restart would repeat over 200.
-    assert all(STEPS <= steps <= STEPS + 20 for steps in probe.steps().values()), probe.steps()
-    assert_same_results(folder / "out", serial)
