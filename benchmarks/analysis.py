@@ -11,8 +11,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from flockhpc.analysis import Settings
-from flockhpc.analysis.findings import Recording
-from flockhpc.analysis.pipeline import analyse_task, pool_replicas, statistics_suffice
+from flockhpc.core.columns import Recording
+from flockhpc.results.statistics.pipeline import analyse_task, pool_replicas, statistics_suffice
 
 SIZES = {20_000: 7, 1_000_000: 3, 10_000_000: 2}  # samples: repeats
 ETA = 2.0

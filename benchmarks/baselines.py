@@ -14,7 +14,7 @@ from scipy.spatial import cKDTree
 from scipy.special import erf
 
 from benchmarks.timing import Contender, equilibrated, point, seconds_per_step
-from flockhpc.models.base import Particles
+from flockhpc.core.model import Particles
 
 _TC = 10.0
 _LAMBDA = 0.75

@@ -13,7 +13,7 @@ from benchmarks.timing import (
     product,
     seconds_per_step,
 )
-from flockhpc.tasks import Parameters
+from flockhpc.core.tasks import Parameters
 
 SIZES = (50, 100, 200, 500, 1000, 2000, 5000, 20_000, 100_000)
 SERIES = {"mu = 20": lambda n: 20, "mu/N = 0.1": lambda n: n // 10}

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import print_table
-from flockhpc.analysis.settings import Settings
+from flockhpc.core.settings import Settings
 from flockhpc.deck import load_deck
 from flockhpc.models import get_model
 from flockhpc.storage.store import Expected

@@ -16,8 +16,8 @@ import numpy as np
 from benchmarks.baselines import ckdtree_step_seconds
 from benchmarks.timing import MODEL, point, print_table
 from flockhpc.analysis import find_transitions, mean_dwell, mean_with_error
-from flockhpc.models.base import HISTOGRAM_BINS
-from flockhpc.tasks import Parameters, Task
+from flockhpc.core.model import HISTOGRAM_BINS
+from flockhpc.core.tasks import Parameters, Task
 
 N = 200
 ETA = {40: 2.094, 20: 1.9}  # by mu: both points are in region III

@@ -9,9 +9,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from flockhpc.core.model import HISTOGRAM_BINS, Simulation
+from flockhpc.core.tasks import Parameters
 from flockhpc.models import get_model
-from flockhpc.models.base import HISTOGRAM_BINS, Simulation
-from flockhpc.tasks import Parameters
 
 MODEL = get_model("dossetti")
 

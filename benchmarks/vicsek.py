@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
+from flockhpc.core.model import HISTOGRAM_BINS, Simulation
 from flockhpc.models import get_model
-from flockhpc.models.base import HISTOGRAM_BINS, Simulation
 
 N = 4096
 DENSITY = 4

@@ -6,10 +6,10 @@ The public Python API is `__all__` here and in `flockhpc.analysis`; docs/results
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from flockhpc.errors import FlockError
+from flockhpc.core.errors import FlockError
 
 if TYPE_CHECKING:
-    from flockhpc.storage.results import Results, TaskResult, open_results
+    from flockhpc.results.reader import Results, TaskResult, open_results
 
 __version__ = "1.0.0"
 __all__ = ["FlockError", "Results", "TaskResult", "__version__", "open_results"]
@@ -18,5 +18,5 @@ __all__ = ["FlockError", "Results", "TaskResult", "__version__", "open_results"]
 def __getattr__(name: str) -> Any:
     # On first use, so that the command line starts without NumPy and HDF5.
     if name in __all__:
-        return getattr(import_module("flockhpc.storage.results"), name)
+        return getattr(import_module("flockhpc.results.reader"), name)
     raise AttributeError(f"module 'flockhpc' has no attribute {name!r}")

@@ -1,5 +1,5 @@
 import sys
 
-from flockhpc.cli import main
+from flockhpc.cli.dispatch import main
 
 sys.exit(main())

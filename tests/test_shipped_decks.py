@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from flockhpc import open_results
-from flockhpc.commands import check
+from flockhpc.cli import check
 from flockhpc.deck import load_deck
 from tests.support import ROOT, run_here, write_deck
 

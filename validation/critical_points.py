@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from flockhpc import Results, TaskResult
-from flockhpc.analysis import Settings, pipeline
-from flockhpc.analysis.findings import Recording
+from flockhpc.analysis import Settings
+from flockhpc.core.columns import Recording
 from flockhpc.report.sheet import COLOURS, GREY
+from flockhpc.results.statistics import pipeline
 from validation import paper
 from validation.drawing import panels
 from validation.tables import Row, Table, column, number, rows, sinc, where

@@ -7,8 +7,8 @@ import sys
 from pathlib import Path
 
 from flockhpc import Results
+from flockhpc.core.errors import UsageError
 from flockhpc.deck import load_deck
-from flockhpc.errors import UsageError
 from flockhpc.models import get_model
 
 ROOT = Path(__file__).parents[1]

@@ -8,10 +8,10 @@ from flockhpc.analysis.distribution import gaussian_crest, moments
 from flockhpc.analysis.dwells import Dwells, mean_dwell, pool_dwells, survival_curve
 from flockhpc.analysis.fits import fit_laws, fitted_survival
 from flockhpc.analysis.means import mean_with_error
-from flockhpc.analysis.settings import Settings
 from flockhpc.analysis.spectrum import power_spectrum
-from flockhpc.analysis.states import valley_depth
 from flockhpc.analysis.transitions import find_transitions
+from flockhpc.core.settings import Settings
+from flockhpc.results.statistics.states import valley_depth
 
 __all__ = [
     "Dwells",

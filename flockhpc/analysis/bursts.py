@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from flockhpc.analysis.arrays import Floats, as_series, structured
 from flockhpc.analysis.distribution import Crest, pooled_crest
 from flockhpc.analysis.dwells import Dwells
-from flockhpc.analysis.settings import DEFAULTS, Settings
-from flockhpc.analysis.transitions import Path, find_transitions, trace
+from flockhpc.analysis.transitions import StatePath, find_transitions, trace
+from flockhpc.core.settings import DEFAULTS, Settings
 
 _OUTCOMES = np.array([b"recovered", b"transition", b"unfinished"])
 
@@ -53,7 +53,7 @@ def burst_levels(crest: Crest, lower: float, upper: float, settings: Settings) -
     return BurstLevels(max(crest.mean - reach, lower), max(crest.mean - reach / 4, upper), crest.mean)
 
 
-def trace_bursts(values: Floats, states: Path, levels: BurstLevels, first: int) -> Bursts:
+def trace_bursts(values: Floats, states: StatePath, levels: BurstLevels, first: int) -> Bursts:
     """The bursts that begin at sample `first` or later."""
     # Outside TranS nothing is laminar, however high a spike goes.
     calm = trace(

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flockhpc.analysis.arrays import Flags, Floats, as_series, structured
-from flockhpc.analysis.settings import DEFAULTS, Settings
+from flockhpc.core.settings import DEFAULTS, Settings
 
 _BINS_PER_DECADE = 8
 _PRIOR_EVENTS = 10  # the weight of "exponential" in the estimate of a few dwells' scatter

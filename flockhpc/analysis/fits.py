@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from flockhpc.analysis.arrays import Floats
 from flockhpc.analysis.dwells import Dwells, kaplan_meier
 from flockhpc.analysis.laws import LAWS, Law
-from flockhpc.analysis.settings import DEFAULTS, Settings
+from flockhpc.core.settings import DEFAULTS, Settings
 
 # Below this many sampling intervals a continuous law no longer describes rounded durations.
 _FEWEST_INTERVALS = 4

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flockhpc.analysis.arrays import Floats, as_series, block_edges
-from flockhpc.analysis.settings import DEFAULTS, Settings
+from flockhpc.core.settings import DEFAULTS, Settings
 
 _BLOCKS = 512
 _FEWEST_SAMPLES = 16

@@ -13,7 +13,7 @@ _PASSAGE_QUANTILE = 0.95
 
 
 @dataclass(frozen=True, eq=False)
-class Path:
+class StatePath:
     """The states of one series in order. The first entry is where it first has a state, not a transition."""
 
     index: Indices  # the first sample beyond the threshold
@@ -55,7 +55,7 @@ class Path:
 
 def find_transitions(
     series: ArrayLike, lower: float, upper: float, *, smoothing: float = 0.0, sample_every: float = 1.0
-) -> Path:
+) -> StatePath:
     """A series of shape (samples,) enters the high state above `upper`, and the low one below `lower`.
 
     It is first averaged over the time `smoothing`. Every crossing counts: `valley_depth` tells whether
@@ -90,7 +90,7 @@ def running_mean(values: Floats, window: int) -> Floats:
     return means
 
 
-def trace(values: Floats, lower: float, upper: float, sample_every: float, window: int = 1) -> Path:
+def trace(values: Floats, lower: float, upper: float, sample_every: float, window: int = 1) -> StatePath:
     side = (values > upper).view(np.int8) - (values < lower).view(np.int8)
     # Runs of samples on one side; those between the thresholds say nothing.
     edges = np.flatnonzero(np.diff(side, prepend=np.int8(2), append=np.int8(2)))
@@ -98,4 +98,4 @@ def trace(values: Floats, lower: float, upper: float, sample_every: float, windo
     starts, lasts = edges[beyond], edges[beyond + 1] - 1
     entries = np.flatnonzero(np.diff(side[starts], prepend=np.int8(0)))
     passage = np.where(entries > 0, starts[entries] - lasts[entries - 1], 0)
-    return Path(starts[entries], side[starts[entries]] > 0, passage, values.size, sample_every, window)
+    return StatePath(starts[entries], side[starts[entries]] > 0, passage, values.size, sample_every, window)

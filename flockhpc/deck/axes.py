@@ -8,13 +8,13 @@ from decimal import Context
 from fractions import Fraction
 from itertools import pairwise
 
+from flockhpc.core.model import Parameter
+from flockhpc.core.tasks import Value
 from flockhpc.deck import fields, limits
 from flockhpc.deck.document import Entry, Node, Scalar, Sequence, Table, fold
 from flockhpc.deck.quantities import NotANumber, parse_number
 from flockhpc.deck.source import Source, closest, quoted
 from flockhpc.deck.starts import Starts
-from flockhpc.models.base import Parameter
-from flockhpc.tasks import Value
 
 _RANGE_KEYS = ("from", "to", "count", "step", "scale")
 _RANGE_HINTS = {

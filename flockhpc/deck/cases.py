@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from flockhpc.core.model import Model, Parameter
 from flockhpc.deck import fields, limits
 from flockhpc.deck.axes import Axis
 from flockhpc.deck.document import Entry, Sequence
@@ -11,7 +12,6 @@ from flockhpc.deck.runs import RUN_KEYS, UNTIL_KEYS
 from flockhpc.deck.source import Source
 from flockhpc.deck.starts import Starts
 from flockhpc.models import REGISTRY, get_model
-from flockhpc.models.base import Model, Parameter
 
 DEFAULT_MODEL = "dossetti"
 TOP_KEYS = ("model", "seed", "parameters", "cases", "replicas", "run", "analysis")

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import product
 
+from flockhpc.core.model import ParameterError, Particles
+from flockhpc.core.tasks import Parameters, Run, Task
 from flockhpc.deck import limits
 from flockhpc.deck.cases import Grid
 from flockhpc.deck.runs import make_run, sample_bytes
 from flockhpc.deck.source import Source
-from flockhpc.models.base import ParameterError, Particles
-from flockhpc.tasks import Parameters, Run, Task
 
 
 def expand(source: Source, grids: list[Grid], seed: int, starts: Mapping[str, Particles]) -> tuple[Task, ...]:

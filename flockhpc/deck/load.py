@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 
+from flockhpc.core.model import Particles
+from flockhpc.core.tasks import Task
 from flockhpc.deck import fields, limits
 from flockhpc.deck.cases import TOP_KEYS, GridReader, misplaced, read_model
 from flockhpc.deck.document import Entry, Node, Scalar, Table, parse
@@ -11,9 +13,7 @@ from flockhpc.deck.expand import expand
 from flockhpc.deck.source import DeckError, Source, closest
 from flockhpc.deck.starts import Starts
 from flockhpc.deck.text import read_text
-from flockhpc.models.base import Particles
 from flockhpc.storage.visibility import refresh_path
-from flockhpc.tasks import Task
 
 DEFAULT_SEED = 1
 
@@ -81,7 +81,7 @@ def _analysis(source: Source, section: Entry | None) -> dict[str, float | int | 
     entries = fields.table(source, section)
     if section is None or not entries:
         return {}
-    from flockhpc.analysis.settings import Settings  # its package is slow to import
+    from flockhpc.core.settings import Settings  # its package is slow to import
 
     kinds = {field.name: field.type for field in dataclasses.fields(Settings)}
     fields.check_keys(source, entries, kinds)

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from flockhpc.core.model import Particles
 from flockhpc.deck import limits
 from flockhpc.deck.column_names import counts_rows, find_columns, plain_name
 from flockhpc.deck.particle_tables import read_table
 from flockhpc.deck.source import quoted
 from flockhpc.deck.text import file_size, read_text
-from flockhpc.models.base import Particles
 
 _SAVE = "save it with numpy.savez(path, position=..., velocity=...)"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, MemoryError, TokenError, ValueError)

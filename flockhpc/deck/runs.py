@@ -3,12 +3,12 @@
 import math
 from fractions import Fraction
 
+from flockhpc.core.tasks import Run, Task, Until
 from flockhpc.deck import fields, limits
 from flockhpc.deck.document import Entry
 from flockhpc.deck.quantities import parse_wall_time
 from flockhpc.deck.source import Source, quoted
 from flockhpc.models import get_model
-from flockhpc.tasks import Run, Task, Until
 
 RUN_KEYS = ("transient", "duration", "sample_every", "snapshot_every", "checkpoint_every", "until")
 UNTIL_KEYS = ("transitions", "psi_err")

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
 
-from flockhpc.errors import UsageError
+from flockhpc.core.errors import UsageError
 
 _NOTICES_A_LINE = 4
 

@@ -4,15 +4,15 @@ import os
 import unicodedata
 from pathlib import Path
 
+from flockhpc.core.errors import FlockError
+from flockhpc.core.model import Particles, start_name
+from flockhpc.core.tasks import Value
 from flockhpc.deck import fields
 from flockhpc.deck.document import Entry
 from flockhpc.deck.particle_files import checked_particles, read_particles
 from flockhpc.deck.quantities import NotANumber, parse_number
 from flockhpc.deck.source import Source, quoted
-from flockhpc.errors import FlockError
-from flockhpc.models.base import Particles, start_name
 from flockhpc.storage.visibility import refresh_path
-from flockhpc.tasks import Value
 
 _FORMS = ({"file"}, {"results", "task"}, {"results", "where"})
 
@@ -72,7 +72,7 @@ def _expand_home(path: str) -> str:
 
 
 def _final_state(path: Path, task_id: str | None, where: dict[str, Value]) -> Particles:
-    from flockhpc.storage.results import open_results  # h5py is slow to import, and few decks need it
+    from flockhpc.results.reader import open_results  # h5py is slow to import, and few decks need it
 
     with open_results(path) as results:
         matches = results.select(**where) if task_id is None else [results.task(task_id)]

@@ -33,7 +33,9 @@ compilations: list[str] = []
 
 def _source_digest() -> str:
     package = Path(__file__).parent.parent
-    sources = sorted([*package.glob("kernels/*.py"), *package.glob("models/*.py")])
+    sources = sorted(
+        [*package.glob("kernels/**/*.py"), *package.glob("models/**/*.py"), package / "core/model.py"]
+    )
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from flockhpc.errors import UsageError
+from flockhpc.core.errors import UsageError
 
 _FILE = ".numba_config.yaml"  # numba looks for it in the working directory
 _OFF = ("0", "none")

@@ -19,8 +19,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from flockhpc.kernels.elementary import bits_of, float_from_bits, log, sincos
 from flockhpc.kernels.jit import inline, routine
+from flockhpc.kernels.simd.elementary import bits_of, float_from_bits, log, sincos
 
 __all__ = ["LANES", "Stream", "fill_bits", "fill_normal", "fill_uniform", "new_stream"]
 

@@ -2,13 +2,13 @@
 
 from importlib import import_module
 
-from flockhpc.models.base import Model
+from flockhpc.core.model import Model
 
 # Each module defines MODEL.
 REGISTRY = {
-    "dossetti": "flockhpc.models.dossetti",
-    "network": "flockhpc.models.network",
-    "vicsek": "flockhpc.models.vicsek",
+    "dossetti": "flockhpc.models.dossetti.model",
+    "network": "flockhpc.models.network.model",
+    "vicsek": "flockhpc.models.vicsek.model",
 }
 
 

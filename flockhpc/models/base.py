@@ -1,137 +1,25 @@
-"""What a model provides. Decks, restarts, storage, statistics and reports need nothing else."""
+"""The names with which version 1.0 told users to write a model."""
 
-import hashlib
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from flockhpc.core.model import (
+    HISTOGRAM_BINS,
+    Histogram,
+    Model,
+    Observable,
+    Parameter,
+    ParameterError,
+    Particles,
+    State,
+)
+from flockhpc.core.model import Trajectory as Simulation
 
-import numpy as np
-from numpy.typing import NDArray
-
-from flockhpc.tasks import Parameters, Value
-
-State = dict[str, np.ndarray]
-
-HISTOGRAM_BINS = 400
-
-
-class ParameterError(ValueError):
-    """An impossible parameter point. `key` is the one to blame, and the message holds the fix."""
-
-    def __init__(self, key: str, message: str) -> None:
-        super().__init__(message)
-        self.key = key
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """One key under a deck's `parameters`.
-
-    A deck gives a value of `kind` within the bounds, or one of `words`. Kind "start" also takes stored
-    particles, which arrive as the word "state-<digest>".
-    """
-
-    name: str
-    kind: Literal["int", "float", "word", "start"]
-    definition: str
-    default: Value | None = None  # None: required, unless `optional`
-    optional: bool = False  # `resolve` copes with its absence
-    minimum: float | None = None
-    maximum: float | None = None
-    above: float | None = None  # an exclusive minimum
-    words: tuple[str, ...] = ()
-    instead_of: str | None = None  # another spelling of that key, so a case that sets one drops the other
-
-
-class Observable(NamedTuple):
-    name: str
-    definition: str
-    units: str
-
-
-class Histogram(NamedTuple):
-    """`HISTOGRAM_BINS` equal bins on [low, high]; the last one includes `high`."""
-
-    name: str
-    definition: str
-    units: str
-    low: float
-    high: float
-
-
-class Particles(NamedTuple):
-    """Positions and velocities in the laboratory frame, each of shape (n, 2)."""
-
-    position: NDArray[np.float64]
-    velocity: NDArray[np.float64]
-
-
-def start_name(particles: Particles) -> str:
-    """The word that stands for given particles in a task's parameters."""
-    # Task ids hold this digest, so it can never change. Adding 0.0 turns -0.0 into 0.0.
-    values = np.concatenate(particles) + 0.0
-    return "state-" + hashlib.sha256(values.astype("<f8").tobytes()).hexdigest()[:16]
-
-
-class Simulation(ABC):
-    """A running trajectory. It never depends on how calls divide it, or on what they measure."""
-
-    @abstractmethod
-    def advance(self, steps: int) -> None:
-        """Take `steps` time steps."""
-
-    @abstractmethod
-    def record(self, stride: int, rows: NDArray[np.float64], counts: NDArray[np.int64]) -> None:
-        """For each row: take `stride` steps (0 is allowed), then measure.
-
-        `rows` has shape (samples, len(Model.series)). `counts` has shape (histograms, HISTOGRAM_BINS + 2)
-        and is added to; its first column is the underflow and its last the overflow.
-        """
-
-    @abstractmethod
-    def state(self) -> State:
-        """A copy of all that the future depends on, the random stream included.
-
-        Every value is finite, unless the trajectory has diverged.
-        """
-
-    @abstractmethod
-    def particles(self) -> Particles:
-        """The particles now, each at the index that it started with."""
-
-
-class Model(ABC):
-    name: str
-    parameters: tuple[Parameter, ...]
-    series: tuple[Observable, ...]  # "psi" comes first
-
-    def resolve(self, given: Parameters, notify: Callable[[str, str], None]) -> dict[str, Value]:
-        """The one spelling of a parameter point, which names its tasks. It always holds "n" and "eta".
-
-        `given` has defaults filled in, and each value is within its own bounds. Raises `ParameterError`
-        if they are impossible together; calls `notify(key, message)` if they are doubtful.
-        """
-        return dict(given)
-
-    def time_step(self, parameters: Parameters) -> float:
-        return 1.0
-
-    def kernel_variant(self, parameters: Parameters) -> Hashable:
-        """Equal for points that run the same compiled code, so that each variant compiles once a node."""
-        return ()
-
-    @abstractmethod
-    def step_seconds(self, parameters: Parameters) -> float:
-        """A rough cost of one step on one core, for estimates made before anything is measured."""
-
-    @abstractmethod
-    def histograms(self, parameters: Parameters) -> tuple[Histogram, ...]: ...
-
-    @abstractmethod
-    def initial_state(self, parameters: Parameters, stream_key: int, given: Particles | None) -> State:
-        """The state at t = 0, from the 128-bit `stream_key`, and from `given` particles if there are any."""
-
-    @abstractmethod
-    def simulation(self, parameters: Parameters, state: State) -> Simulation:
-        """Continue from `state`, bit for bit. Its arrays are writable and the simulation's to keep."""
+__all__ = [
+    "HISTOGRAM_BINS",
+    "Histogram",
+    "Model",
+    "Observable",
+    "Parameter",
+    "ParameterError",
+    "Particles",
+    "Simulation",
+    "State",
+]

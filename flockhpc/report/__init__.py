@@ -1,1 +1,1 @@
-"""What people look at: the page with its figures and tables, movies, and files for other viewers."""
+"""What people look at: the page with its figures and tables."""

@@ -6,8 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 
-from flockhpc.analysis.columns import STATES
-from flockhpc.analysis.settings import Settings
+from flockhpc.core.settings import Settings
 from flockhpc.report import curves, listings, stays
 from flockhpc.report.cautions import Caution, count_statuses, find_cautions
 from flockhpc.report.csv_files import write_tables
@@ -21,8 +20,9 @@ from flockhpc.report.sheet import Plot, house_style
 from flockhpc.report.snapshots import snapshot_plots
 from flockhpc.report.sweeps import Sweep, distinct, find_sweeps, rows_of
 from flockhpc.report.traces import trace_plots
+from flockhpc.results.reader import Results
+from flockhpc.results.statistics.columns import STATES
 from flockhpc.storage.files import writing
-from flockhpc.storage.results import Results
 
 _DOTS_PER_INCH = 200
 _GLOSSARY = (

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from flockhpc.analysis.settings import Settings
+from flockhpc.core.settings import Settings
 from flockhpc.report.labels import KINDS, Row, describe, number
 from flockhpc.report.sweeps import Sweep
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from flockhpc.report.sweeps import rows_of
-from flockhpc.storage.results import Columns, Results
+from flockhpc.results.reader import Columns, Results
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _COLUMN_TABLES = {

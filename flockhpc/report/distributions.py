@@ -25,7 +25,7 @@ from flockhpc.report.sheet import (
 )
 from flockhpc.report.sweeps import Sweep, grouped
 from flockhpc.report.traces import longest_task
-from flockhpc.storage.results import Results
+from flockhpc.results.reader import Results
 
 _MOST_CURVES = 6
 _MOST_CRESTS = 9

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.quiver import Quiver
 
 from flockhpc.report.sheet import COLOURS, Look, label
-from flockhpc.storage.results import TaskResult
+from flockhpc.results.reader import TaskResult
 
 MOST_ARROWS = 2000
 TRACK_TIME = 60.0

@@ -6,7 +6,7 @@ A ledger lists the name and checksum of each file that the report wrote. Only th
 import hashlib
 from pathlib import Path
 
-from flockhpc.errors import UsageError
+from flockhpc.core.errors import UsageError
 from flockhpc.report.placing import taking_turns, through_links
 from flockhpc.storage.files import link_target, make_folder, replace_file, writing
 from flockhpc.storage.visibility import refresh

@@ -10,7 +10,7 @@ from flockhpc.report.choice import busiest, spread
 from flockhpc.report.labels import KINDS, LAWS, Row, estimate, number, shown_of, symbol
 from flockhpc.report.stays import of_kind
 from flockhpc.report.sweeps import Sweep, grouped
-from flockhpc.storage.results import Results
+from flockhpc.results.reader import Results
 
 _MOST_ROWS = 40
 _FIT_PARAMETERS = ("scale", "slow_scale", "weight", "stretch", "exponent")

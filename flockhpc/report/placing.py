@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from flockhpc.errors import UsageError
+from flockhpc.core.errors import UsageError
 from flockhpc.storage.files import link_target, temporary_name, writing
 
 _PATIENCE_SECONDS = 15.0

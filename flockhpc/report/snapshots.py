@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from flockhpc.analysis.columns import STATES
 from flockhpc.report import flock
 from flockhpc.report.choice import most_examples, spread, typical
 from flockhpc.report.flock import Frame
@@ -13,7 +12,8 @@ from flockhpc.report.sheet import Plot, Sheet, swatch
 from flockhpc.report.stays import eventful
 from flockhpc.report.sweeps import Sweep
 from flockhpc.report.traces import longest_task, state_spans
-from flockhpc.storage.results import Results, TaskResult
+from flockhpc.results.reader import Results, TaskResult
+from flockhpc.results.statistics.columns import STATES
 
 _MOST_SEARCHED = 12
 _MOST_EVENTFUL = 3

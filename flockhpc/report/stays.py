@@ -7,13 +7,13 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from flockhpc.analysis.columns import STATES
 from flockhpc.analysis.fits import fitted_survival
 from flockhpc.report.choice import busiest
 from flockhpc.report.labels import KINDS, LAWS, Row, shown_of
 from flockhpc.report.sheet import COLOURS, GREY, Look, Plot, Sheet, label, logarithmic, note, swatch
 from flockhpc.report.sweeps import Sweep, grouped
-from flockhpc.storage.results import Arrays, Results
+from flockhpc.results.reader import Arrays, Results
+from flockhpc.results.statistics.columns import STATES
 
 _MOST_POINTS = 6
 _FEWEST_EVENTS = 6

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from flockhpc.report.labels import GLOBAL, Row, describe
-from flockhpc.storage.results import Columns, Results
+from flockhpc.results.reader import Columns, Results
 
 # Where two parameters would serve as well, the earlier one colours the curves.
 _ORDER = ("connectivity", "mu", "density", "inputs", "n", "tc", "kappa", "dt")

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flockhpc.models.base import Histogram, Particles, State
+from flockhpc.core.model import Histogram, Particles, State
+from flockhpc.core.tasks import Task
 from flockhpc.storage.files import DamagedError, encode_record, read_record
 from flockhpc.storage.samples import Extent
-from flockhpc.tasks import Task
 
 FORMAT_VERSION = 1
 

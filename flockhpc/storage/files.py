@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from flockhpc.errors import FlockError, UsageError
+from flockhpc.core.errors import FlockError, UsageError
 from flockhpc.storage.visibility import refresh
 
 TEMPORARY_SUFFIX = ".tmp"

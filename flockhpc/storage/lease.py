@@ -15,7 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from flockhpc.errors import FlockError, UsageError
+from flockhpc.core.errors import FlockError, UsageError
 from flockhpc.storage.files import make_folder
 from flockhpc.storage.visibility import is_gone, names_in, open_fresh, refresh_path
 

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from flockhpc.analysis.settings import Settings
-from flockhpc.errors import FlockError, UsageError
-from flockhpc.models.base import Observable, Particles, start_name
+from flockhpc.core.errors import FlockError, UsageError
+from flockhpc.core.model import Observable, Particles, start_name
+from flockhpc.core.settings import Settings
+from flockhpc.core.tasks import Task
 from flockhpc.storage.files import (
     TEMPORARY_SUFFIX,
     DamagedError,
@@ -25,7 +26,6 @@ from flockhpc.storage.files import (
 )
 from flockhpc.storage.store import TASKS
 from flockhpc.storage.visibility import open_fresh, refresh_path, wait_to_see
-from flockhpc.tasks import Task
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest"

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from flockhpc.errors import FlockError
+from flockhpc.core.errors import FlockError
 from flockhpc.storage import visibility
 from flockhpc.storage.checkpoint import (
     FORMAT_VERSION,

@@ -14,23 +14,23 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from flockhpc.errors import FlockError
-from flockhpc.storage.bulk import TaskRooms
-from flockhpc.storage.earlier_results import Held
+from flockhpc.core.errors import FlockError
+from flockhpc.results.bulk import Reservation
+from flockhpc.results.earlier import Held
+from flockhpc.results.examine import AnalysedTask, Loss, PooledPoint, analyse, pool
+from flockhpc.results.hdf5_file import writable_hdf5
+from flockhpc.results.provenance import provenance
+from flockhpc.results.reader import RESULTS
+from flockhpc.results.replacing import keep_copy, reason_to_keep, require_replaceable
+from flockhpc.results.summaries import write_summaries
+from flockhpc.results.writer import ResultsWriter
 from flockhpc.storage.files import TEMPORARY_SUFFIX, DamagedError, link_target, sync, temporary_name, writing
-from flockhpc.storage.folder import keep_copy, reason_to_keep, require_replaceable
-from flockhpc.storage.hdf5_file import writable_hdf5
 from flockhpc.storage.lease import Lease
 from flockhpc.storage.manifest import MANIFEST, Manifest, read_start
-from flockhpc.storage.provenance import provenance
-from flockhpc.storage.results import RESULTS
-from flockhpc.storage.results_writer import ResultsWriter
 from flockhpc.storage.store import NOTHING_EXPECTED, Expected
 from flockhpc.storage.visibility import fresh_status, refresh_path
 from flockhpc.sweep import parallel_output
 from flockhpc.sweep.deadline import Deadline
-from flockhpc.sweep.examine import AnalysedTask, Loss, PooledPoint, analyse, pool
-from flockhpc.sweep.summaries import write_summaries
 from flockhpc.sweep.team import Job, Team, run_all
 
 _ABANDONED_SECONDS = 86400
@@ -102,7 +102,7 @@ def _lay_out(
     manifest: Manifest,
     path: Path,
     notify: Callable[[str], None],
-) -> tuple[Collected, list[TaskRooms]]:
+) -> tuple[Collected, list[Reservation]]:
     settings = manifest.settings
     about = {"deck": manifest.deck_text, "deck_name": manifest.deck_name, "command": manifest.command}
     rooms, losses, work_left, task_rows, point_rows = [], [], False, {}, {}

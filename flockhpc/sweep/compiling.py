@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from flockhpc.core.model import HISTOGRAM_BINS, Particles
+from flockhpc.core.tasks import Task
 from flockhpc.kernels import cache
 from flockhpc.models import get_model
-from flockhpc.models.base import HISTOGRAM_BINS, Particles
 from flockhpc.sweep.team import Team, run_on, workers_by_node
-from flockhpc.tasks import Task
 
 Example = tuple[Task, Particles | None]
 

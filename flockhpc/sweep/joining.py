@@ -4,7 +4,7 @@ import os
 import stat
 from typing import TYPE_CHECKING
 
-from flockhpc.errors import UsageError
+from flockhpc.core.errors import UsageError
 from flockhpc.sweep import launcher
 from flockhpc.sweep.watchdog import watched
 

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from flockhpc.errors import FlockError
+from flockhpc.core.errors import FlockError
 from flockhpc.storage.lease import Lease
 from flockhpc.storage.manifest import Manifest
 from flockhpc.storage.store import Expected
@@ -16,7 +16,7 @@ from flockhpc.sweep.scheduler import Scheduler, Work
 from flockhpc.sweep.slices import SliceReport, run_slice
 from flockhpc.sweep.stopping import STOP
 from flockhpc.sweep.stopwatch import Stopwatch
-from flockhpc.sweep.survey import Standing
+from flockhpc.sweep.survey import Progress
 from flockhpc.sweep.team import Team
 
 _PULSE_SECONDS = 0.1
@@ -37,7 +37,7 @@ class Master:
         team: Team,
         output: Path,
         manifest: Manifest,
-        standings: Sequence[Standing],
+        standings: Sequence[Progress],
         deadline: Deadline | None,
         lease: Lease,
         console: Console,
@@ -143,7 +143,7 @@ class Master:
             self._console.progress(now, fraction, f"{ended:,}/{len(self._tasks):,} tasks, about {left} left")
 
 
-def remaining_work(manifest: Manifest, standings: Sequence[Standing]) -> dict[int, Work]:
+def remaining_work(manifest: Manifest, standings: Sequence[Progress]) -> dict[int, Work]:
     """By index in the deck. A failed task is tried again."""
     work = {}
     for index, (task, standing) in enumerate(zip(manifest.tasks, standings, strict=True)):

@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from flockhpc.errors import FlockError
+from flockhpc.core.errors import FlockError
 from flockhpc.sweep.refusals import describe_refusal
 from flockhpc.sweep.stopping import STOP
 from flockhpc.sweep.team import Job

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import h5py
 
-from flockhpc.errors import UsageError
-from flockhpc.storage.bulk import TaskRooms, pieces, write_pieces
-from flockhpc.storage.hdf5_file import writable_hdf5
+from flockhpc.core.errors import UsageError
+from flockhpc.results.bulk import Reservation, pieces, write_pieces
+from flockhpc.results.hdf5_file import writable_hdf5
 from flockhpc.storage.visibility import refresh
 from flockhpc.sweep.team import Team, next_result
 
@@ -24,7 +24,7 @@ def chosen_way() -> str:
     return way
 
 
-def fill(team: Team, path: Path, tasks: Sequence[TaskRooms], notify: Callable[[str], None]) -> str:
+def fill(team: Team, path: Path, tasks: Sequence[Reservation], notify: Callable[[str], None]) -> str:
     """Write the bulk of `tasks` into `path`. Returns how, in words."""
     way = chosen_way()
     if team.size > 1 and way != "serial":
@@ -48,7 +48,9 @@ def _lock_trouble(path: Path) -> str:
     return ""
 
 
-def _on_all_ranks(team: Team, write: Callable[[Sequence[TaskRooms]], str], tasks: Sequence[TaskRooms]) -> str:
+def _on_all_ranks(
+    team: Team, write: Callable[[Sequence[Reservation]], str], tasks: Sequence[Reservation]
+) -> str:
     largest_first = sorted(tasks, key=lambda rooms: -rooms.values)
     for worker in team.workers:
         team.submit(worker, partial(write, largest_first[worker :: team.size]))
@@ -58,9 +60,9 @@ def _on_all_ranks(team: Team, write: Callable[[Sequence[TaskRooms]], str], tasks
 
 
 def _attempt(
-    write: Callable[[Path, Sequence[TaskRooms]], None],
+    write: Callable[[Path, Sequence[Reservation]], None],
     path: Path,
-    share: Sequence[TaskRooms],
+    share: Sequence[Reservation],
 ) -> str:
     refresh(path.parent)
     try:
@@ -70,7 +72,7 @@ def _attempt(
     return ""
 
 
-def _with_mpi_io(path: Path, share: Sequence[TaskRooms]) -> None:
+def _with_mpi_io(path: Path, share: Sequence[Reservation]) -> None:
     from mpi4py import MPI
 
     file, status = MPI.File.Open(MPI.COMM_SELF, str(path), MPI.MODE_WRONLY), MPI.Status()
@@ -84,7 +86,7 @@ def _with_mpi_io(path: Path, share: Sequence[TaskRooms]) -> None:
         file.Close()
 
 
-def _with_mpio(path: Path, share: Sequence[TaskRooms]) -> None:
+def _with_mpio(path: Path, share: Sequence[Reservation]) -> None:
     from flockhpc.sweep.mpi import team_comm
 
     with h5py.File(path, "r+", driver="mpio", comm=team_comm(), locking=False) as file:

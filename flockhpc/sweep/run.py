@@ -5,16 +5,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from flockhpc.analysis.settings import Settings
+from flockhpc.core.errors import FlockError, UsageError
+from flockhpc.core.settings import Settings
 from flockhpc.deck import Deck
-from flockhpc.errors import FlockError, UsageError
 from flockhpc.kernels.cache_files import distrust_reason
 from flockhpc.models import get_model
-from flockhpc.storage.earlier_results import Held
-from flockhpc.storage.folder import require_replaceable
+from flockhpc.results.earlier import Held
+from flockhpc.results.reader import RESULTS
+from flockhpc.results.replacing import require_replaceable
 from flockhpc.storage.lease import Lease
 from flockhpc.storage.manifest import Manifest, write_manifest
-from flockhpc.storage.results import RESULTS
 from flockhpc.storage.store import Store, stored_task_ids
 from flockhpc.sweep import launcher, parallel_output, survey
 from flockhpc.sweep.collect import Collected, JobContext, OutOfTimeError, collect
@@ -135,7 +135,7 @@ def _announce(
 
 
 def _announce_losses(
-    deck: Deck, standings: Sequence[survey.Standing], held: Mapping[str, Held], console: Console
+    deck: Deck, standings: Sequence[survey.Progress], held: Mapping[str, Held], console: Console
 ) -> None:
     pairs = zip(deck.tasks, standings, strict=True)
     if lost := sum(task.task_id in held and held[task.task_id].steps > state.steps for task, state in pairs):

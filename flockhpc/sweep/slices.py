@@ -9,21 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from flockhpc import __version__
-from flockhpc.analysis.pipeline import statistics_suffice
-from flockhpc.analysis.settings import Settings
+from flockhpc.core.model import HISTOGRAM_BINS
+from flockhpc.core.settings import Settings
+from flockhpc.core.tasks import Task
 from flockhpc.kernels.cache import cpu_name
 from flockhpc.models import get_model
-from flockhpc.models.base import HISTOGRAM_BINS
+from flockhpc.results import until
+from flockhpc.results.recordings import stored_recording
+from flockhpc.results.sources import StoreSource
+from flockhpc.results.statistics.pipeline import statistics_suffice
 from flockhpc.storage import visibility
 from flockhpc.storage.checkpoint import Checkpoint, Commit, Stamp
 from flockhpc.storage.manifest import read_start
-from flockhpc.storage.sources import StoreSource
 from flockhpc.storage.store import NOTHING_EXPECTED, Expected, Loaded, Store
-from flockhpc.sweep import until
-from flockhpc.sweep.recordings import stored_recording
 from flockhpc.sweep.stopping import STOP
 from flockhpc.sweep.stopwatch import Stopwatch
-from flockhpc.tasks import Task
 
 _CHUNK_SECONDS = 0.1  # between looks at the clock and the stop flag
 _CHUNK_SAMPLES = 4096  # so that memory does not grow with a slice's length
@@ -44,7 +44,7 @@ class _DivergedError(Exception):
     pass
 
 
-class _Trajectory:
+class _SeriesMeasurement:
     """A task between two commits. Samples go to the store as they come, and count once committed."""
 
     def __init__(self, task: Task, output: Path, settings: Settings, loaded: Loaded) -> None:
@@ -169,7 +169,7 @@ def run_slice(
         if STOP.reason:  # the wait was cut short, and so proves nothing
             return SliceReport(expected.stamp, 0.0, 0.0, stop_reason=STOP.reason)
         return SliceReport(expected.stamp, 0.0, 0.0, ended=True, notice=loaded.notice, unseen=True)
-    trajectory = _Trajectory(task, output, settings, loaded)
+    trajectory = _SeriesMeasurement(task, output, settings, loaded)
     loading, clock = time.monotonic() - began, Stopwatch()
     try:
         trajectory.run(seconds, clock, STOP.requested)

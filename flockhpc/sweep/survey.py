@@ -7,22 +7,22 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from flockhpc.analysis.settings import Settings
-from flockhpc.errors import UsageError
+from flockhpc.core.errors import UsageError
+from flockhpc.core.settings import Settings
+from flockhpc.core.tasks import Task
+from flockhpc.results import until
 from flockhpc.storage import visibility
 from flockhpc.storage.checkpoint import Commit, Stamp
 from flockhpc.storage.files import writing
 from flockhpc.storage.manifest import Manifest
 from flockhpc.storage.store import Store, stored_task_ids
-from flockhpc.sweep import until
 from flockhpc.sweep.team import Job, Team, run_all, run_on
-from flockhpc.tasks import Task
 
 STATUSES = ("complete", "partial", "pending", "failed")
 _BATCH = 32
 
 
-class Standing(NamedTuple):
+class Progress(NamedTuple):
     status: str = "pending"
     steps: int = 0
     seconds: float = 0.0
@@ -38,19 +38,19 @@ class Standing(NamedTuple):
 
 
 class Inspection(NamedTuple):
-    standing: Standing = Standing()
+    standing: Progress = Progress()
     notice: str = ""
     damaged: tuple[Path, ...] = ()
     leftovers: Sequence[Path] = ()
 
 
-def standing(task: Task, commit: Commit | None, failure: str, settings: Settings) -> Standing:
+def standing(task: Task, commit: Commit | None, failure: str, settings: Settings) -> Progress:
     steps, seconds = (commit.steps, commit.seconds) if commit else (0, 0.0)
     if until.ended_by(task, commit, settings):
-        return Standing("complete", steps, seconds)
+        return Progress("complete", steps, seconds)
     if failure:
-        return Standing("failed", steps, seconds, failure)
-    return Standing("partial" if commit else "pending", steps, seconds)
+        return Progress("failed", steps, seconds, failure)
+    return Progress("partial" if commit else "pending", steps, seconds)
 
 
 def require_shared(team: Team, path: Path) -> None:
@@ -108,20 +108,20 @@ def _inspect(output: Path, tasks: Sequence[Task], settings: Settings) -> dict[st
     return found
 
 
-def peek_standings(output: Path, manifest: Manifest) -> list[Standing]:
+def peek_progress(output: Path, manifest: Manifest) -> list[Progress]:
     """From the checkpoints' headers alone."""
 
-    def peek(task: Task) -> Standing:
+    def peek(task: Task) -> Progress:
         store = Store(output, task.task_id)
         commit = store.peek()
         return standing(task, commit, store.failure(commit), manifest.settings)
 
     stored = stored_task_ids(output)
-    return [peek(task) if task.task_id in stored else Standing() for task in manifest.tasks]
+    return [peek(task) if task.task_id in stored else Progress() for task in manifest.tasks]
 
 
 def core_seconds_left(
-    manifest: Manifest, standings: Sequence[Standing], statuses: Sequence[str] = ("partial", "pending")
+    manifest: Manifest, standings: Sequence[Progress], statuses: Sequence[str] = ("partial", "pending")
 ) -> float:
     """Tasks that have not started cost their estimate, corrected by how the others compared with theirs."""
     rows = list(zip(manifest.tasks, standings, manifest.step_seconds, strict=True))

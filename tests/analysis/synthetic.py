@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from flockhpc.analysis.findings import Recording
+from flockhpc.core.columns import Recording
 
 ETA = 1.5
 LAMINAR = np.sin(ETA) / ETA

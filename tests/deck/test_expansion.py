@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from flockhpc.core.tasks import Run, Until
 from flockhpc.deck import sample_bytes
 from flockhpc.models import get_model
-from flockhpc.tasks import Run, Until
 from tests.deck.samples import CLEAN, column, deck
 
 

@@ -6,7 +6,7 @@ import numba
 import pytest
 from llvmlite.binding import get_host_cpu_name
 
-from flockhpc.errors import UsageError
+from flockhpc.core.errors import UsageError
 from flockhpc.kernels.jit import kernel, routine
 from flockhpc.kernels.numba_settings import require_usable_settings
 from tests.support import Job, assert_same_results, flockhpc, run_here, write_deck
@@ -14,7 +14,7 @@ from tests.support import Job, assert_same_results, flockhpc, run_here, write_de
 IMPORT = """
 from flockhpc import FlockError
 try:
-    import flockhpc.kernels.vector
+    import flockhpc.kernels.simd.vector
 except FlockError as error:
     print(type(error).__name__, error)
 """

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from flockhpc.storage.results import open_results
-from tests.models.heading_runs import SIGMAS, mean_and_error
+from flockhpc.results.reader import open_results
+from tests.models.headings.runs import SIGMAS, mean_and_error
 
 ROOT = Path(__file__).parents[2]
 

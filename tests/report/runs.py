@@ -6,18 +6,18 @@ import html
 import re
 from importlib import import_module
 
-from flockhpc.analysis.settings import DEFAULTS
+from flockhpc.core.settings import DEFAULTS
 from flockhpc.deck import load_deck
 from flockhpc.report.sweeps import find_sweeps
-from flockhpc.storage.hdf5_file import writable_hdf5
-from flockhpc.storage.results import open_results
-from flockhpc.storage.results_writer import ResultsWriter
-from flockhpc.sweep.summaries import write_summaries
+from flockhpc.results.hdf5_file import writable_hdf5
+from flockhpc.results.reader import open_results
+from flockhpc.results.summaries import write_summaries
+from flockhpc.results.writer import ResultsWriter
 from tests.support import write_deck
 
 
 def command(name, *words):
-    module, parser = import_module(f"flockhpc.commands.{name}"), argparse.ArgumentParser()
+    module, parser = import_module(f"flockhpc.cli.{name}"), argparse.ArgumentParser()
     module.add_arguments(parser)
     assert module.main(parser.parse_args(list(map(str, words)))) == 0
 

@@ -5,12 +5,12 @@ import sys
 import pytest
 
 from flockhpc import open_results
-from flockhpc.analysis.settings import DEFAULTS
+from flockhpc.core.errors import UsageError
+from flockhpc.core.settings import DEFAULTS
 from flockhpc.deck import load_deck
-from flockhpc.errors import UsageError
 from flockhpc.report import folder
+from flockhpc.results.reanalyse import reanalyse, stored_settings
 from flockhpc.storage.store import Store
-from flockhpc.sweep.reanalyse import reanalyse, stored_settings
 from flockhpc.sweep.slices import run_slice
 from tests.report.runs import command, page_text, read_csv
 from tests.support import contents, environment, files_in, flockhpc, run_here, small_deck, write_deck
@@ -41,7 +41,7 @@ def test_a_results_file_copied_elsewhere_is_all_that_the_report_needs(tmp_path):
 
 
 def test_the_report_package_loads_no_numba():
-    code = "import sys, flockhpc.report.build, flockhpc.report.movie; assert 'numba' not in sys.modules"
+    code = "import sys, flockhpc.report.build, flockhpc.export.movie; assert 'numba' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], env=environment(), check=True)
 
 

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from flockhpc.errors import FlockError
+from flockhpc.core.errors import FlockError
 from flockhpc.report import folder, placing
 from tests.report.runs import command
 from tests.support import run_here, small_deck

@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from flockhpc.errors import FlockError, UsageError
+from flockhpc.core.errors import FlockError, UsageError
 from flockhpc.storage import lease
 from flockhpc.storage.lease import Lease, current_holder
 from tests.support import Job

@@ -10,7 +10,7 @@ import h5py
 import pytest
 
 from flockhpc import open_results
-from flockhpc.errors import UsageError
+from flockhpc.core.errors import UsageError
 from flockhpc.storage.files import encode_record
 from tests.soak import committed_steps
 from tests.support import (
@@ -187,7 +187,7 @@ def test_one_rank_writes_if_parallel_writing_fails(tmp_path, code, cause):
 
 KILL_AT = """
 import os, pathlib, signal
-from flockhpc.storage import results_writer
+from flockhpc.results import writer
 from flockhpc.sweep import launcher, parallel_output, scheduler
 from tests.support import shared_memory_removed
 
@@ -209,7 +209,7 @@ def die(*arguments, **options):
         pytest.param(
             "pathlib.Path.replace", "arguments[1].name == 'checkpoint'", id="worker between renames"
         ),
-        pytest.param("results_writer.ResultsWriter.add_columns", "True", id="master while writing"),
+        pytest.param("writer.ResultsWriter.add_columns", "True", id="master while writing"),
         pytest.param("parallel_output.pieces", "launcher.launched_rank() == 2", id="worker while writing"),
     ],
 )

@@ -8,7 +8,7 @@ from functools import partial
 
 import pytest
 
-from flockhpc.errors import FlockError, UsageError
+from flockhpc.core.errors import FlockError, UsageError
 from flockhpc.sweep import mpi
 from flockhpc.sweep.stopping import STOP
 from flockhpc.sweep.team import next_result, run_all, run_on, workers_by_node

@@ -6,9 +6,9 @@ import shutil
 import numpy as np
 import pytest
 
-from flockhpc.analysis.settings import DEFAULTS
+from flockhpc.core.errors import UsageError
+from flockhpc.core.settings import DEFAULTS
 from flockhpc.deck import load_deck
-from flockhpc.errors import UsageError
 from flockhpc.storage import visibility
 from flockhpc.storage.lease import Lease, current_holder
 from flockhpc.storage.manifest import read_manifest
@@ -17,7 +17,7 @@ from flockhpc.sweep import master, slices
 from flockhpc.sweep.console import Console
 from flockhpc.sweep.run import run_deck
 from flockhpc.sweep.slices import run_slice
-from flockhpc.sweep.survey import peek_standings
+from flockhpc.sweep.survey import peek_progress
 from tests.stale_nodes import Node, StaleTeam
 from tests.support import assert_same_results, files_in, run_here, small_deck
 
@@ -30,14 +30,14 @@ def one_writer(monkeypatch):
 @pytest.fixture
 def steps_taken(monkeypatch):
     """The length of each slice."""
-    taken, run = [], slices._Trajectory.run
+    taken, run = [], slices._SeriesMeasurement.run
 
     def counted_run(trajectory, *arguments):
         before = trajectory.position.steps
         run(trajectory, *arguments)
         taken.append(trajectory.position.steps - before)
 
-    monkeypatch.setattr(slices._Trajectory, "run", counted_run)
+    monkeypatch.setattr(slices._SeriesMeasurement, "run", counted_run)
     return taken
 
 
@@ -126,14 +126,14 @@ def test_a_store_purged_during_a_run_is_left_to_the_next_run(tmp_path, monkeypat
 
 def test_a_worker_that_wakes_after_another_job_went_further_does_not_undo_that(tmp_path, monkeypatch):
     task, output = load_deck(small_deck(tmp_path / "deck.yaml")).tasks[0], tmp_path / "out"
-    commit = slices._Trajectory.commit
+    commit = slices._SeriesMeasurement.commit
 
     def commit_after_the_other_job(trajectory, seconds):
         monkeypatch.undo()
         assert run_slice(task, output, DEFAULTS, 600).ended
         commit(trajectory, seconds)
 
-    monkeypatch.setattr(slices._Trajectory, "commit", commit_after_the_other_job)
+    monkeypatch.setattr(slices._SeriesMeasurement, "commit", commit_after_the_other_job)
     run_slice(task, output, DEFAULTS, 0)
     assert Store(output, task.task_id).peek().steps == task.run.total_steps
 
@@ -145,7 +145,7 @@ def test_a_login_node_sees_the_folder_the_manifest_and_the_commits_as_they_are_n
         login.run(lambda: read_manifest(output))
     for duration in (20, 40):
         run_here(small_deck(tmp_path / "deck.yaml", duration=duration), output)
-        standings = login.run(lambda: peek_standings(output, read_manifest(output)))
+        standings = login.run(lambda: peek_progress(output, read_manifest(output)))
         assert [(state.status, state.steps) for state in standings] == [("complete", 40 * (5 + duration))] * 2
     with Lease(output, print):
         assert login.run(lambda: current_holder(output))

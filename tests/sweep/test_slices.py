@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from flockhpc import open_results
-from flockhpc.analysis.settings import Settings
+from flockhpc.core.model import HISTOGRAM_BINS
+from flockhpc.core.settings import Settings
 from flockhpc.deck import load_deck
 from flockhpc.models import get_model
-from flockhpc.models.base import HISTOGRAM_BINS
 from flockhpc.storage.store import Store
 from flockhpc.sweep.slices import run_slice
 from tests.support import assert_same_results, run_here, small_deck

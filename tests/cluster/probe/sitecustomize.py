@@ -11,7 +11,7 @@ import sys
 import time
 from importlib.machinery import PathFinder
 
-MODEL_MODULE = "flockhpc.models.dossetti"
+MODEL_MODULE = "flockhpc.models.dossetti.model"
 FOLDER = os.environ["PROBE_FOLDER"]
 STEP_SECONDS = float(os.environ["PROBE_STEP_SECONDS"])
 FAULT = os.environ["PROBE_FAULT"]

@@ -1,0 +1,64 @@
+"""The lines with which a run, or `collect`, ends."""
+
+import math
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from flockhpc.cli import tables
+from flockhpc.core.tasks import Task
+from flockhpc.results.reader import RESULTS, Columns, open_results, read_column
+from flockhpc.sweep.collect import Collected
+from flockhpc.sweep.console import Console, counted
+from flockhpc.sweep.survey import STATUSES
+
+_DIGITS = {"psi": 4, "psi_err": 2, "rotation": 3}
+_AS_THEY_ARE = ("transitions", "region")
+
+
+def tell_results(output: Path, tasks: Sequence[Task], collected: Collected, console: Console) -> None:
+    if collected.losses:
+        console.error(_losses(output, collected))
+    if not collected.how:
+        console.say(f"another process wrote {output / RESULTS} meanwhile, and that file stays")
+        return
+    with open_results(output / RESULTS) as results:
+        points = {name: read_column(results.file["points"][name]) for name in (*_DIGITS, *_AS_THEY_ARE)}
+    console.say(_points_table(points, list({task.point_id: task for task in tasks}.values())))
+    if short := int(np.sum(np.isnan(points["psi_err"]) & ~np.isnan(points["psi"]))):
+        console.say(
+            f"no honest error bar yet at {short:,} of {len(points['psi']):,} points; error_note says why"
+        )
+    counts = ", ".join(
+        f"{collected.statuses[name]:,} {name}" for name in STATUSES if collected.statuses[name]
+    )
+    status = shlex.join(["flockhpc", "status", str(output)])
+    console.say(f"tasks: {counts}" + (f"; `{status}` says why" if collected.statuses["failed"] else ""))
+    console.say(f"results, written {collected.how}: {output / RESULTS}")
+
+
+def _losses(output: Path, collected: Collected) -> str:
+    rows = [
+        {"task": task_id, "time in its store": stored, f"time in {RESULTS}": held}
+        for task_id, stored, held in collected.losses[: tables.MOST_ROWS]
+    ]
+    cure = "Running the deck" if collected.work_left else "Running the deck with a duration that long"
+    return (
+        f"the stores of {counted(len(collected.losses), 'task')} in {output} hold less than {RESULTS} "
+        f"does: files were purged, damaged or swapped. {RESULTS} keeps its data, and is now the only copy. "
+        f"{cure} computes the stores again.\n"
+        + tables.render(rows, len(collected.losses), "`flockhpc status` counts what the stores hold")
+    )
+
+
+def _points_table(columns: Columns, points: Sequence[Task]) -> str:
+    keys = tables.varying(points) or ["eta"]
+    rows = [
+        tables.place(points[index], keys)
+        | {name: float(f"{columns[name][index]:.{digits}g}") for name, digits in _DIGITS.items()}
+        | {name: columns[name][index].item() for name in _AS_THEY_ARE}
+        for index in range(0, len(points), math.ceil(len(points) / tables.MOST_ROWS))
+    ]
+    return tables.render(rows, len(points), f"all are in {RESULTS}")

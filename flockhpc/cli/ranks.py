@@ -1,0 +1,102 @@
+"""Running a command on the ranks that a launcher started. Ranks with the same request form one team."""
+
+import os
+import time
+import traceback
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+
+from flockhpc.core.errors import FlockError, UsageError
+from flockhpc.sweep import launcher
+from flockhpc.sweep.console import Console
+from flockhpc.sweep.refusals import describe_refusal
+from flockhpc.sweep.stopping import STOP
+from flockhpc.sweep.team import SoloTeam, Team
+
+Master = Callable[[Team, Console], int]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a rank was told to do, in a form that does not depend on how its paths were spelt."""
+
+    command: str = ""  # or why the command line was refused
+    folder: str = ""
+    deck: str = ""
+    walltime: str | None = field(default=None, compare=False)
+    label: str = field(default="", compare=False)  # tells this team's lines from the others' in the log
+    directory: str = field(default="", compare=False)
+
+
+_request = Request()
+
+
+def declare(request: Request) -> None:
+    """Say, before `with_team`, what this rank was told to do."""
+    global _request
+    _request = request
+
+
+def exit_status(command: Callable[[], int], console: Console) -> int:
+    try:
+        return command()
+    except FlockError as error:
+        console.error(str(error))
+        return 2 if isinstance(error, UsageError) else 1
+    except OSError as error:
+        console.error(describe_refusal(error))
+        return 1
+    except Exception:
+        console.error(f"flockhpc failed:\n{traceback.format_exc().rstrip()}")
+        return 1
+
+
+def with_team(master: Master) -> int:
+    """Run `master` on a team's first rank, with the others as its workers. One process needs no MPI."""
+    if launcher.launched_size() == 1:
+        console = Console(launcher.output_is_terminal())
+        return exit_status(lambda: master(SoloTeam(), console), console)
+
+    from flockhpc.sweep import joining, mpi
+
+    try:
+        world = joining.connect()
+    except UsageError:
+        if launcher.launched_rank() > 0:
+            time.sleep(1)  # if rank 0 fails too, the launcher may spare the log our copy of the message
+        raise
+    requests: list[Request] = world.allgather(_request)
+    first = requests.index(_request)
+    if len(set(requests)) == 1:
+        console = Console(world.rank == 0 and launcher.output_is_terminal())
+    else:
+        STOP.catch_signals()  # a signal that stops one team's run must not kill another team's rank
+        console = Console(label=_request.label or f"rank {first}")
+        if clash := _clash(requests):
+            master = partial(refuse, UsageError(clash))
+    if world.rank == first and len({each.walltime for each in requests if each == _request}) > 1:
+        console.notify(f"the ranks of this sweep differ in --walltime; what rank {first} was given holds")
+    with suppress(OSError):
+        os.chdir(requests[first].directory)  # jobs carry the master's relative paths
+
+    def lead(team: Team) -> int:
+        return exit_status(lambda: master(team if team.size > 1 else SoloTeam(), console), console)
+
+    return mpi.run_ranks(world, first, lead)
+
+
+def refuse(error: UsageError, team: Team, console: Console) -> int:
+    """A master for ranks that cannot work, and for which the others would wait if they simply left."""
+    raise error
+
+
+def _clash(requests: Sequence[Request]) -> str:
+    for rank, other in enumerate(requests):
+        if _request.deck and other.folder == _request.folder and other.deck not in ("", _request.deck):
+            return (
+                f"ranks {requests.index(_request)} and {rank} would run different decks, {_request.deck} "
+                f"and {other.deck}, in one folder, {other.folder}; give each its own --output"
+            )
+    return ""

@@ -1,0 +1,74 @@
+"""Write report/index.html, with figures and CSV tables, beside the results."""
+
+import argparse
+import difflib
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+from flockhpc.core.errors import UsageError
+from flockhpc.sweep.console import Console
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("results", type=Path, metavar="DIR_OR_H5", help="a run's folder, or a results file")
+    parser.add_argument(
+        "--set",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="KEY=VALUE",
+        help="redo the statistics with other settings, such as confidence=0.99; the results stay unchanged",
+    )
+    parser.add_argument("--output", type=Path, metavar="DIR", help="default: report, beside the results")
+
+
+def main(arguments: argparse.Namespace) -> int:
+    from flockhpc.report.build import write_report
+    from flockhpc.report.folder import PAGE, check_folder
+    from flockhpc.results.reader import RESULTS, open_results
+    from flockhpc.results.reanalyse import reanalyse, stored_settings
+    from flockhpc.storage.files import writing
+
+    console, overrides = Console(), _overrides(arguments.set)
+    with ExitStack() as stack:
+        results = stack.enter_context(open_results(arguments.results))
+        folder = arguments.output or results.path.parent / "report"
+        try:
+            settings = stored_settings(results, overrides)
+        except ValueError as error:
+            raise UsageError(f"--set: {error}") from None
+        check_folder(folder)
+        if overrides:
+            with writing(Path(tempfile.gettempdir())):
+                path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="flockhpc-"))) / RESULTS
+                reanalyse(results, settings, path)
+            results = stack.enter_context(open_results(path))
+        cautions = write_report(results, settings, list(overrides), folder)
+    for caution in cautions:
+        if caution.grave:
+            console.notify(f"{caution.headline} {caution.advice}")
+    console.say(f"report: {folder / PAGE}")
+    return 0
+
+
+def _overrides(pairs: list[str]) -> dict[str, float | None]:
+    from flockhpc.core.settings import DEFAULTS
+    from flockhpc.deck.quantities import parse_number
+
+    known, overrides = vars(DEFAULTS), dict[str, float | None]()
+    for pair in pairs:
+        name, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise UsageError(f'--set takes KEY=VALUE, such as confidence=0.99, not "{pair}"')
+        if name not in known:
+            close = difflib.get_close_matches(name, known, 1)
+            hint = f'did you mean "{close[0]}"?' if close else f"there are {', '.join(known)}"
+            raise UsageError(f'--set: unknown setting "{name}" ({hint})')
+        if name in overrides:
+            raise UsageError(f"--set: {name} is given twice")
+        try:
+            overrides[name] = known[name] if value == "automatic" else float(parse_number(value))
+        except ValueError as error:
+            raise UsageError(f"--set {name}: {error}") from None
+    return overrides

@@ -1,0 +1,57 @@
+"""Show the progress, remaining core-hours and failures of a run. Safe while a job runs."""
+
+import argparse
+import json
+from collections import Counter
+from pathlib import Path
+
+from flockhpc.cli import tables
+from flockhpc.sweep.console import Console, counted
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("output", type=Path, metavar="DIR", help="a run's output folder")
+    parser.add_argument("--json", action="store_true", help="print one JSON object, for scripts")
+
+
+def main(arguments: argparse.Namespace) -> int:
+    from flockhpc.storage.lease import current_holder
+    from flockhpc.storage.manifest import read_manifest
+    from flockhpc.sweep.survey import STATUSES, core_seconds_left, peek_progress
+
+    console, manifest = Console(), read_manifest(arguments.output)
+    standings = peek_progress(arguments.output, manifest)
+    counts = Counter(standing.status for standing in standings)
+    failed = [pair for pair in zip(manifest.tasks, standings, strict=True) if pair[1].failure]
+    spent = sum(standing.seconds for standing in standings) / 3600
+    left = core_seconds_left(manifest, standings) / 3600
+    job = current_holder(arguments.output)
+    if arguments.json:
+        facts = {
+            "deck": manifest.deck_name,
+            "tasks": len(standings),
+            **{name: counts[name] for name in STATUSES},
+            "steps": sum(standing.steps for standing in standings),
+            "core_hours_spent": spent,
+            "core_hours_left": left,
+            "running": job,
+            "failures": {task.task_id: standing.failure for task, standing in failed},
+        }
+        console.say(json.dumps(facts, indent=1))
+        return 0
+    by_status = ", ".join(f"{counts[name]:,} {name}" for name in STATUSES)
+    console.say(f"{manifest.deck_name}: {counted(len(standings), 'task')}: {by_status}")
+    undone = left + core_seconds_left(manifest, standings, ["failed"]) / 3600
+    percent = int(100 * spent / (spent + undone)) if undone else 100
+    console.say(f"{percent}% committed: {spent:.3g} core-hours spent, about {left:.2g} left")
+    console.say(f"running now: {job}" if job else "no job is running")
+    if failed:
+        keys = tables.varying(manifest.tasks)
+        rows = [
+            {"failed task": task.task_id}
+            | tables.place(task, keys)
+            | {"replica": task.replica, "cause": standing.failure}
+            for task, standing in failed[: tables.MOST_ROWS]
+        ]
+        console.say(tables.render(rows, len(failed), "--json lists them"))
+    return 0

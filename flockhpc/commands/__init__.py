@@ -1,1 +1,0 @@
-"""One module a command, each with `add_arguments` and `main`. Heavy imports wait until `main` runs."""

@@ -1,0 +1,134 @@
+"""What a deck expands into: tasks, each one model, one parameter point and one replica."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from flockhpc.core.errors import UsageError
+
+Value = int | float | str
+Parameters = Mapping[str, Value]
+
+
+def _digest(*parts: object) -> bytes:
+    # Stored folders are named after this encoding, so it can never change.
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, separators=(",", ":")).encode()).digest()
+
+
+@dataclass(frozen=True)
+class Until:
+    """Targets that end a task before its `duration`, once every one that is set is met."""
+
+    transitions: int | None = None
+    psi_err: float | None = None
+
+
+@dataclass(frozen=True)
+class Run:
+    """How long a task runs and what it records. None of this changes its trajectory.
+
+    Sample k is taken after k * `stride` steps, at time k * `sample_every`. Samples 0 to
+    `transient_samples` are recorded only; the `measured_samples` after them enter the statistics.
+    """
+
+    sample_every: float
+    stride: int
+    transient_samples: int
+    measured_samples: int
+    snapshot_stride: int = 0  # samples between snapshots; 0 for none
+    checkpoint_every: float = 600.0  # seconds of wall time
+    until: Until | None = None
+
+    @property
+    def transient(self) -> float:
+        return self.transient_samples * self.sample_every
+
+    @property
+    def duration(self) -> float:
+        return self.measured_samples * self.sample_every
+
+    @property
+    def total_samples(self) -> int:
+        return 1 + self.transient_samples + self.measured_samples
+
+    @property
+    def total_steps(self) -> int:
+        return (self.total_samples - 1) * self.stride
+
+    def sampling(self) -> dict[str, str]:
+        """The keys that stored samples depend on."""
+        snapshot_every = self.snapshot_stride * self.sample_every
+        return {
+            "sample_every": f"{self.sample_every:.12g}",
+            "transient": f"{self.transient:.12g}",
+            "snapshot_every": f"{snapshot_every:.12g}" if snapshot_every else "not set",
+        }
+
+
+@dataclass(frozen=True)
+class Task:
+    """One trajectory: a pure function of `model`, `seed`, `parameters` and `replica`.
+
+    `parameters` is what `Model.resolve` returns: one spelling a point, with every default filled in.
+    """
+
+    model: str
+    seed: int
+    parameters: Parameters
+    replica: int
+    run: Run
+
+    @cached_property
+    def _identity(self) -> bytes:
+        return _digest(self.model, self.seed, dict(self.parameters), self.replica)
+
+    @property
+    def task_id(self) -> str:
+        return self._identity[:8].hex()
+
+    @property
+    def stream_key(self) -> int:
+        """The 128-bit key of the task's random stream."""
+        return int.from_bytes(self._identity[16:], "little")
+
+    @cached_property
+    def point_id(self) -> str:
+        """Shared by the replicas of one parameter point."""
+        return _digest(self.model, self.seed, dict(self.parameters))[:8].hex()
+
+    @property
+    def given_start(self) -> str:
+        """The name of the stored particles that the task starts from, or an empty string."""
+        initial = str(self.parameters.get("initial", ""))
+        return initial if initial.startswith("state-") else ""
+
+    def refuse_other_sampling(self, stored: Run, place: Path) -> None:
+        old, new = stored.sampling(), self.run.sampling()
+        if changes := [f"{key} was {old[key]} and is now {new[key]}" for key in old if old[key] != new[key]]:
+            raise UsageError(
+                f"the deck no longer fits the samples of task {self.task_id} in {place}: "
+                f"{'; '.join(changes)}. Undo that edit, or name a new folder with --output. "
+                "Nothing was changed."
+            )
+
+    def to_record(self) -> dict[str, Any]:
+        """The task as plain JSON values."""
+        until = self.run.until
+        run = vars(self.run) | {"until": until and asdict(until)}
+        return {
+            "model": self.model,
+            "seed": self.seed,
+            "parameters": dict(self.parameters),
+            "replica": self.replica,
+            "run": run,
+        }
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Task":
+        until = record["run"]["until"]
+        run = Run(**record["run"] | {"until": until and Until(**until)})
+        return cls(record["model"], record["seed"], record["parameters"], record["replica"], run)

@@ -1,0 +1,1 @@
+"""A task's particles for other viewers: movies and GSD files."""

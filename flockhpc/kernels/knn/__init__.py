@@ -1,0 +1,1 @@
+"""The exact search for nearest neighbours. `search` is its interface."""

@@ -1,0 +1,1 @@
+"""Explicit vectors, and elementary functions that vectorise."""

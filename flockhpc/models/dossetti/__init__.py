@@ -1,0 +1,1 @@
+"""The flock of Dossetti, Sevilla and Kenkre. `model` has its equations."""

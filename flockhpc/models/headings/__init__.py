@@ -1,0 +1,1 @@
+"""What the Vicsek and network models share."""

@@ -1,0 +1,1 @@
+"""The vectorial network model. `model` has its equation."""

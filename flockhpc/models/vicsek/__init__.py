@@ -1,0 +1,1 @@
+"""The Vicsek model. `model` has its equations."""

@@ -1,0 +1,89 @@
+"""The columns that average a point's series: means with error bars, and the shape of P(Psi)."""
+
+import math
+
+import numpy as np
+
+from flockhpc.analysis.distribution import pooled_crest, pooled_moments
+from flockhpc.analysis.means import Estimate, mean_with_error, pooled_mean
+from flockhpc.core.columns import Recording, Scalar
+from flockhpc.core.settings import Settings
+from flockhpc.results.statistics.columns import AVERAGED
+from flockhpc.results.statistics.replicas import EachReplica, PointSeries
+from flockhpc.results.statistics.states import States
+
+FEW_TRANSITIONS = "too few transitions for an error bar"
+# Columns that are not named after their series. "speed" is taken: it is a parameter of the Vicsek model.
+_SERIES_OF = {"mean_speed": "speed", "reversal_rate": "reversals"}
+
+
+def average(name: str, runs: PointSeries, states: States | None, settings: Settings) -> Estimate:
+    """The mean of one series over the measured time of all replicas."""
+    estimates, samples = [], []
+    for replica, recording in enumerate(runs.recordings):
+        values = runs[replica].measured if name == "psi" else _measured(name, recording)
+        estimates.append(mean_with_error(values, sample_every=recording.sample_every, settings=settings))
+        samples.append(values.size)
+    estimate = pooled_mean(estimates, samples, settings)
+    # A few brief visits to the other state pass the test of correlation times, but carry the whole error.
+    if states and not estimate.note and states.transitions < settings.min_transitions:
+        returns = (path.transitions(first) > 1 for path, first in zip(states.paths, runs.firsts, strict=True))
+        if any(returns):
+            return Estimate(estimate.mean, math.nan, math.nan, FEW_TRANSITIONS)
+    return estimate
+
+
+def _measured(name: str, recording: Recording) -> np.ndarray:
+    values = np.asarray(recording.series[name], dtype=np.float64)
+    if name == "reversals":  # stored as a running total
+        values = values[max(recording.first_measured - 1, 0) :]
+        values = np.diff(values[np.isfinite(values)]) / (
+            int(recording.parameters["n"]) * recording.sample_every
+        )
+    else:
+        values = values[recording.first_measured :]
+    defined = np.abs(values) < 1e30  # a dispersion, say, has no direction when the flock is at rest
+    values = values if defined.all() else values[defined]
+    return np.abs(values) if name == "rotation" else values
+
+
+def average_columns(runs: PointSeries, states: States | None, settings: Settings) -> dict[str, Scalar]:
+    names = {_SERIES_OF.get(column, column): column for column in (*AVERAGED, "reversal_rate")}
+    recorded = set(runs.recordings[0].series)
+    estimates = {names[name]: average(name, runs, states, settings) for name in names if name in recorded}
+
+    columns: dict[str, Scalar] = {"correlation_time": estimates["psi"].correlation_time}
+    notes: dict[str, list[str]] = {}
+    for name, estimate in estimates.items():
+        if name == "psi" or math.isfinite(estimate.mean):
+            columns |= {name: estimate.mean, f"{name}_err": estimate.error}
+            notes.setdefault(estimate.note, []).append(name)
+    columns["error_note"] = "; ".join(f"{note} ({', '.join(of)})" for note, of in notes.items() if note)
+    if runs.noiseless:
+        return columns
+    return columns | _shape_columns(runs, honest=math.isfinite(estimates["psi"].correlation_time))
+
+
+def _shape_columns(runs: PointSeries, *, honest: bool) -> dict[str, Scalar]:
+    replicas = EachReplica(lambda replica: runs[replica].measured, len(runs))
+    shape, crest = pooled_moments(replicas), pooled_crest(replicas)
+    particles = int(runs.recordings[0].parameters["n"])
+    columns: dict[str, Scalar] = {
+        "skewness": shape.skewness,
+        "kurtosis": shape.kurtosis,
+        "binder": shape.binder,
+        "susceptibility": particles * shape.variance,
+        "bimodality": (shape.skewness**2 + 1) / max(shape.kurtosis + 3, 1),
+        "crest_mean": crest.mean,
+        "crest_width": crest.width,
+        "crest_weight": crest.weight,
+        "tail_excess": crest.tail_excess,
+    }
+    if honest:
+        columns |= {
+            "skewness_err": shape.skewness_err,
+            "kurtosis_err": shape.kurtosis_err,
+            "binder_err": shape.binder_err,
+            "susceptibility_err": particles * shape.variance_err,
+        }
+    return columns

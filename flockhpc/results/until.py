@@ -1,0 +1,38 @@
+"""When a task has ended: at its duration, or once its statistics suffice."""
+
+import json
+from dataclasses import asdict
+
+from flockhpc.core.settings import Settings
+from flockhpc.core.tasks import Run, Task
+from flockhpc.storage.checkpoint import Commit
+
+_FIRST_CHECK = 256  # measured samples
+
+
+def next_check(run: Run, samples: int) -> int:
+    """The first sample count, from `samples` on, at which `until` is tested.
+
+    The counts depend on neither slices nor duration, so the stopping point depends on the trajectory
+    alone. They grow by a tenth, so all tests together cost about eleven analyses of the whole series.
+    """
+    measured = _FIRST_CHECK
+    while 1 + run.transient_samples + measured < samples:
+        measured += measured // 10
+    return 1 + run.transient_samples + measured
+
+
+def stopping_rule(task: Task, settings: Settings) -> str:
+    """All that decides whether `until` is met. After an edit to any of it, the test is made again."""
+    if task.run.until is None:
+        return ""
+    return json.dumps(asdict(task.run.until) | asdict(settings), sort_keys=True)
+
+
+def ended_by(task: Task, commit: Commit | None, settings: Settings) -> str:
+    """Either "until" or "duration", or an empty string if work is left."""
+    if commit is None:
+        return ""
+    if commit.until_met and commit.until_met == stopping_rule(task, settings):
+        return "until"
+    return "duration" if commit.series.rows >= task.run.total_samples else ""

@@ -1,0 +1,230 @@
+import hashlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from flockhpc.kernels.knn.search import (
+    _make_search,
+    make_search,
+    mean_neighbour_distance,
+    neighbour_sums,
+    search_variant,
+)
+from tests.kernels.knn import naive_neighbours as naive
+from tests.kernels.knn.flocks import LAYOUTS
+
+VARIANTS = ("small", "large")
+
+
+def flock(layout, n, seed=0):
+    random = np.random.default_rng(seed)
+    return np.vstack([LAYOUTS[layout](random, n), random.uniform(-1, 1, (2, n))])
+
+
+def sums(workspace, particles):
+    result = np.empty((2, particles.shape[1]))
+    neighbour_sums(workspace, *particles, *result)
+    return result
+
+
+def results(workspace, particles):
+    return sums(workspace, particles).tobytes(), mean_neighbour_distance(workspace, *particles[:2])
+
+
+@pytest.fixture(scope="module", autouse=True)
+def compiled():
+    """Compiling inside a Hypothesis example is several times slower."""
+    for variant in VARIANTS:
+        results(_make_search(3, 1, variant), flock("cloud", 3))
+
+
+def assert_matches_twin(workspace, particles, mu, rows=None):
+    """Each velocity is within half a step. One wrong neighbour would be off by millions of steps."""
+    found = sums(workspace, particles)[:, slice(None) if rows is None else rows]
+    velocity = particles[2:]
+    error = np.ptp(velocity, axis=1) * 2.0**-26 * 1.001 + np.abs(velocity).max(axis=1) * 1e-14
+    assert (np.abs(found - naive.neighbour_sums(*particles, mu, rows)) <= (mu + 1) * error[:, None]).all()
+
+
+def assert_distance_matches_twin(workspace, particles, mu, rows=None):
+    expected = naive.mean_neighbour_distance(*particles[:2], mu, rows)
+    tolerance = 1e-7 * np.ptp(particles[:2], axis=1).max()
+    assert abs(mean_neighbour_distance(workspace, *particles[:2]) - expected) <= tolerance
+
+
+@st.composite
+def cases(draw):
+    n = draw(st.integers(2, 40) | st.integers(41, 300))
+    particles = flock(draw(st.sampled_from(list(LAYOUTS))), n, draw(st.integers(0, 2**32)))
+    particles[:2] *= draw(st.sampled_from([1, 1, 1e-20, 1e-85, 1e-100, 1e-300, 1e85, 1e280]))
+    return particles, draw(st.integers(1, n - 1))
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@settings(max_examples=200)
+@given(cases())
+def test_sums_and_distances_equal_the_naive_twins(variant, case):
+    particles, mu = case
+    workspace = _make_search(particles.shape[1], mu, variant)
+    assert_matches_twin(workspace, particles, mu)
+    assert_distance_matches_twin(workspace, particles, mu)
+
+
+@settings(max_examples=200)
+@given(cases(), st.sampled_from(list(LAYOUTS)), st.integers(0, 2**32))
+def test_bits_depend_on_no_method_guess_or_earlier_call(case, earlier_layout, seed):
+    particles, mu = case
+    n = particles.shape[1]
+    expected = results(make_search(n, mu), particles)
+    for variant in VARIANTS:
+        workspace = _make_search(n, mu, variant)
+        assert mean_neighbour_distance(workspace, *particles[:2]) == expected[1]
+        sums(workspace, flock(earlier_layout, n, seed))
+        assert mean_neighbour_distance(workspace, *particles[:2]) == expected[1]
+        assert results(workspace, particles) == expected
+        assert results(workspace, particles) == expected
+    for guesses in (0, np.inf, np.nan, -1, 10 ** np.random.default_rng(seed).uniform(-9, 3, n)):
+        workspace = _make_search(n, mu, "small")
+        workspace.flock.reach[:n] = guesses
+        assert results(workspace, particles) == expected
+
+
+@pytest.mark.parametrize("mu", [1, 4, 7, 20, 60, 150])
+def test_a_moving_flock_keeps_its_exact_neighbours(mu):
+    particles, workspace = flock("cloud", 200), make_search(200, mu)
+    for _ in range(25):
+        particles[:2] += 0.1 * particles[2:]
+        assert_matches_twin(workspace, particles, mu)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("mu", [3, 130, 600])
+def test_large_flocks_equal_the_naive_twin_and_the_other_method(layout, mu):
+    n = 2503
+    particles, workspace = flock(layout, n), make_search(n, mu)
+    assert_matches_twin(workspace, particles, mu, rows=np.arange(0, n, 41))
+    assert results(workspace, particles) == results(_make_search(n, mu, "small"), particles)
+
+
+@pytest.mark.parametrize(
+    ("layout", "mu"), [("cloud", 20), ("cloud", 9000), ("few points", 20), ("clusters", 20)]
+)
+def test_a_hundred_thousand_particles_equal_the_naive_twin(layout, mu):
+    n = 100_003
+    assert_matches_twin(make_search(n, mu), flock(layout, n), mu, rows=np.arange(0, n, 9091))
+
+
+def test_a_list_too_long_for_16_bit_counts_gives_the_right_sums():
+    n, mu = 36_000, 34_000
+    particles = flock("one point", n)
+    particles[:2, :16] = -5 - flock("cloud", 16)[:2] ** 2
+    assert_matches_twin(make_search(n, mu), particles, mu, rows=np.arange(32))
+
+
+@pytest.mark.parametrize(("mu", "stride"), [(256, 1), (257, 2), (1099, 2)])
+def test_distance_is_averaged_over_the_documented_particles(mu, stride):
+    n = 1100
+    assert_distance_matches_twin(make_search(n, mu), flock("cloud", n), mu, rows=np.arange(0, n, stride))
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_ties_go_to_the_lower_index_but_a_particle_counts_itself(variant):
+    particles = np.array([[0, 0, 0, 0, 1.0], np.zeros(5), [1, 2, 4, 8, 16], np.zeros(5)])
+    assert sums(_make_search(5, 1, variant), particles)[0].round(5).tolist() == [3, 3, 5, 9, 17]
+
+
+@pytest.mark.parametrize(("middle", "spread"), [(0, 1e-250), (0, 1e300), (1, 1e-9), (-3, 0), (0, 0)])
+def test_velocities_are_accurate_relative_to_their_spread(middle, spread):
+    particles = flock("cloud", 200)
+    particles[2:] = middle + spread * particles[2:]
+    assert_matches_twin(make_search(200, 20), particles, 20)
+
+
+def test_the_largest_velocities_in_a_long_list_do_not_overflow():
+    particles = flock("cloud", 700)
+    particles[2:] = [[1], [-1]]
+    particles[2:, 0] *= -1
+    assert_matches_twin(make_search(700, 690), particles, 690)
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize("row", range(4))
+def test_a_value_that_is_not_finite_gives_nan_and_spoils_nothing(variant, bad, row):
+    particles, workspace = flock("cloud", 37), _make_search(37, 5, variant)
+    expected = results(workspace, particles)
+    for where in (0, 20, 36, slice(None)):
+        spoilt = particles.copy()
+        spoilt[row, where] = bad
+        assert np.isnan(sums(workspace, spoilt)).all()
+        distance = mean_neighbour_distance(workspace, *spoilt[:2])
+        assert np.isnan(distance) if row < 2 else distance == expected[1]
+        assert results(workspace, particles) == expected
+
+
+def with_guards(value, guards, copies):
+    """A copy of a workspace in which each array lies between two stretches of a known byte."""
+    if isinstance(value, tuple):
+        return type(value)(*(with_guards(member, guards, copies) for member in value))
+    if isinstance(value, np.ndarray) and id(value) not in copies:
+        block = np.full(value.nbytes + 1024, 0xA5, np.uint8)
+        block[512:-512] = value.view(np.uint8)
+        guards += [block[:512], block[-512:]]
+        copies[id(value)] = block[512:-512].view(value.dtype)
+    return copies.get(id(value), value)
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@settings(max_examples=100)
+@given(cases())
+def test_nothing_is_written_outside_the_workspace(variant, case):
+    particles, mu = case
+    guards, plain = [], _make_search(particles.shape[1], mu, variant)
+    assert results(with_guards(plain, guards, {}), particles) == results(plain, particles)
+    assert (np.array(guards) == 0xA5).all()
+
+
+@pytest.mark.parametrize(("n", "mu"), [(5, 5), (5, -1), (0, 0), (2**24 + 1, 3)])
+def test_an_impossible_search_is_refused(n, mu):
+    with pytest.raises(ValueError, match=f"not mu = {mu} and n = {n}"):
+        make_search(n, mu)
+
+
+def test_arrays_of_another_length_are_refused():
+    workspace, particles = make_search(30, 3), flock("cloud", 31)
+    with pytest.raises(ValueError, match="length"):
+        sums(workspace, particles)
+    with pytest.raises(ValueError, match="length"):
+        mean_neighbour_distance(workspace, *particles[:2])
+
+
+def test_variants_are_equal_just_where_the_compiled_types_are():
+    sizes = [(2, 1), (200, 4), (200, 199), (1024, 20), (1025, 20), (5000, 500)]
+    pairs = {(search_variant(*size), numba.typeof(make_search(*size))) for size in sizes}
+    assert len(pairs) == len(dict(pairs)) == len({kind for _, kind in pairs}) == 2
+
+
+def fingerprint(sizes):
+    found = [results(make_search(n, mu), flock(layout, n)) for n, mu in sizes for layout in LAYOUTS]
+    return hashlib.sha256(repr(found).encode()).hexdigest()
+
+
+@pytest.mark.validate
+def test_a_cpu_without_avx_or_fma_gives_the_same_bits():
+    sizes = [(200, 4), (203, 60), (3000, 20), (3000, 400)]
+    child = subprocess.run(
+        [sys.executable, "-c", f"from tests.kernels.knn.test_search import *; print(fingerprint({sizes}))"],
+        env=os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""},
+        cwd=Path(__file__).parents[3],
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert child.stdout.strip() == fingerprint(sizes), child.stderr

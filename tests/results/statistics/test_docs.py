@@ -1,0 +1,26 @@
+import dataclasses
+import re
+from pathlib import Path
+
+from flockhpc import analysis
+from flockhpc.results.statistics.pipeline import CRITICAL_COLUMNS, POINT_COLUMNS, TASK_COLUMNS
+
+PAGE = (Path(__file__).parents[3] / "docs" / "statistics.md").read_text(encoding="utf-8")
+
+
+def test_the_example_in_the_manual_runs():
+    exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], {})
+
+
+def test_the_manual_names_every_column_and_function():
+    for name in (*TASK_COLUMNS, *POINT_COLUMNS, *CRITICAL_COLUMNS, *analysis.__all__):
+        stem = re.sub(r"_(err|low|high)$", "", name)
+        assert re.search(rf"[`.]({stem}|{re.sub('translational|oscillatory', 'STATE', stem)})[`(]", PAGE), (
+            name
+        )
+
+
+def test_the_manual_gives_the_true_defaults():
+    for field in dataclasses.fields(analysis.Settings):
+        default = "automatic" if field.default is None else f"{field.default:g}"
+        assert f"| `{field.name}` | {default} |" in PAGE
