@@ -11,8 +11,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from flockhpc.analysis import Settings
-from flockhpc.core.columns import Recording
+from flockhpc.models.dossetti.physics import DossettiPhysics
 from flockhpc.results.statistics.pipeline import analyse_task, pool_replicas, statistics_suffice
+from flockhpc.results.statistics.replicas import Recording
 
 SIZES = {20_000: 7, 1_000_000: 3, 10_000_000: 2}  # samples: repeats
 ETA = 2.0
@@ -27,7 +28,7 @@ def switching_flock(samples: int) -> Recording:
         ("psi", "rotation", "sigma_parallel", "sigma_perp", "neighbour_range", "speed"), psi
     )
     series["reversals"] = rng.poisson(5, samples).cumsum().astype(np.float64)
-    return Recording("dossetti", {"n": 200, "mu": 40, "eta": ETA, "tc": 10.0}, 1.0, 1000, series)
+    return Recording(DossettiPhysics(), {"n": 200, "mu": 40, "eta": ETA, "tc": 10.0}, 1.0, 1000, series)
 
 
 def least_seconds(work: Callable[[], object], repeats: int) -> float:

@@ -17,12 +17,21 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import print_table
-from flockhpc.core.settings import Settings
 from flockhpc.deck import load_deck
 from flockhpc.models import get_model
 from flockhpc.storage.store import Expected
 from flockhpc.sweep.slices import run_slice
-from tests.support import ROOT, Job, assert_same_results, flockhpc, has_commit, run_here, small_deck, start
+from tests.support import (
+    ROOT,
+    Job,
+    assert_same_results,
+    flockhpc,
+    has_commit,
+    order_for,
+    run_here,
+    small_deck,
+    start,
+)
 from tests.sweep.simulation import simulate
 
 
@@ -70,9 +79,10 @@ def length(folder: Path) -> None:
             job.finish()
         (task,) = load_deck(deck).tasks
         longer = replace(task, run=replace(task.run, measured_samples=2 * samples))
-        reports = [run_slice(longer, output, Settings(), 0.01)]
+        order = order_for(deck, output)._replace(task=longer)
+        reports = [run_slice(order, 0.01)]
         for _ in range(51):
-            reports.append(run_slice(longer, output, Settings(), 0.01, Expected(reports[-1].stamp)))
+            reports.append(run_slice(order, 0.01, Expected(reports[-1].stamp)))
         overhead = statistics.median(report.overhead for report in reports[1:])
         rows.append((f"{samples:,}", f"{computing:.0f}", f"{overall:.0f}", f"{1000 * overhead:.1f}"))
     print_table(["samples", "MB while computing", "MB with the final analysis", "load and commit, ms"], rows)

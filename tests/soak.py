@@ -16,7 +16,7 @@ from pathlib import Path
 
 from flockhpc import open_results
 from flockhpc.storage.manifest import read_manifest
-from flockhpc.sweep.survey import peek_progress
+from flockhpc.storage.progress import peek_progress
 from tests.support import assert_same_results, descendants, flockhpc, start, write_deck
 
 MOMENTS = ("start-up", "computing", "computing", "computing", "writing")
@@ -26,7 +26,7 @@ VICTIMS = ("all", "master", "worker", "launcher")
 def committed_steps(output):
     if not (output / "manifest").exists():
         return []
-    return [standing.steps for standing in peek_progress(output, read_manifest(output))]
+    return [state.steps for state in peek_progress(output, read_manifest(output))]
 
 
 def wait_for_moment(job, moment, output, chance):

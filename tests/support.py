@@ -14,7 +14,8 @@ import yaml
 
 from flockhpc.deck import load_deck
 from flockhpc.sweep.console import Console
-from flockhpc.sweep.run import run_deck
+from flockhpc.sweep.measurement import Order
+from flockhpc.sweep.run import make_manifest, run_deck
 from flockhpc.sweep.team import SoloTeam
 
 ROOT = Path(__file__).parents[1]
@@ -43,6 +44,11 @@ def run_here(deck, output):
     """Run a deck in this process, which saves a launch. Returns `output`."""
     run_deck(SoloTeam(), load_deck(deck), output, "flockhpc", None, Console())
     return output
+
+
+def order_for(deck, output, index=0):
+    """What a worker is told about one task of a deck."""
+    return Order.of(make_manifest(load_deck(deck), "flockhpc"), index, output)
 
 
 def command_line(*arguments, ranks=None):

@@ -9,9 +9,10 @@ import numpy as np
 
 from flockhpc import Results, TaskResult
 from flockhpc.analysis import Settings
-from flockhpc.core.columns import Recording
+from flockhpc.models.dossetti.physics import DossettiPhysics
 from flockhpc.report.sheet import COLOURS, GREY
 from flockhpc.results.statistics import pipeline
+from flockhpc.results.statistics.replicas import Recording
 from validation import paper
 from validation.drawing import panels
 from validation.tables import Row, Table, column, number, rows, sinc, where
@@ -82,15 +83,14 @@ def _judged_again(results: Results, time: float, settings: Settings) -> list[Row
     settings, points = replace(settings, min_fit_events=10**9), []  # regions need no fits
     for tasks in replicas.values():
         recordings = [_recording(task, time) for task in tasks]
-        alone = [pipeline.analyse_task(recordings[0], settings)] if len(tasks) == 1 else []
-        points.append(tasks[0].parameters | pipeline.pool_replicas(recordings, alone, settings).scalars)
-    return pipeline.classify_regions(points, settings)[1]
+        points.append(tasks[0].parameters | pipeline.pool_replicas(recordings, [], settings).scalars)
+    return list(DossettiPhysics().regions(points, settings).critical_points)
 
 
 def _recording(task: TaskResult, time: float) -> Recording:
     end, first = map(int, np.searchsorted(task.times, [time, task.summary["transient"]], side="right"))
     series = {name: task.series[name][:end] for name in ("psi", "reversals")}
-    return Recording(task.summary["model"], task.parameters, task.summary["sample_every"], first, series)
+    return Recording(DossettiPhysics(), task.parameters, task.summary["sample_every"], first, series)
 
 
 def draw(results: Results, folder: Path) -> None:

@@ -10,8 +10,8 @@ from flockhpc.analysis.fits import fit_laws, fitted_survival
 from flockhpc.analysis.means import mean_with_error
 from flockhpc.analysis.spectrum import power_spectrum
 from flockhpc.analysis.transitions import find_transitions
+from flockhpc.analysis.valley import valley_depth
 from flockhpc.core.settings import Settings
-from flockhpc.results.statistics.states import valley_depth
 
 __all__ = [
     "Dwells",

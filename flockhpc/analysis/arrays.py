@@ -1,6 +1,7 @@
 """The array types that the analysis shares."""
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +12,16 @@ Flags = NDArray[np.bool_]
 
 # The series of a point's replicas. It may be walked more than once, and may load each series as it goes.
 Replicas = Iterable[Floats]
+
+
+class ReplicaSeries(NamedTuple):
+    values: Floats  # from t = 0
+    first: int  # the first measured sample
+    sample_every: float
+
+    @property
+    def measured(self) -> Floats:
+        return self.values[self.first :]
 
 
 def as_series(values: ArrayLike, sample_every: float = 1.0) -> Floats:

@@ -1,4 +1,4 @@
-"""Turbulence bursts: dips of Psi inside TranS that go far below the Gaussian crest of its distribution."""
+"""Bursts: dips of a series inside its high state that go far below the Gaussian crest of its distribution."""
 
 import math
 from typing import NamedTuple
@@ -55,7 +55,7 @@ def burst_levels(crest: Crest, lower: float, upper: float, settings: Settings) -
 
 def trace_bursts(values: Floats, states: StatePath, levels: BurstLevels, first: int) -> Bursts:
     """The bursts that begin at sample `first` or later."""
-    # Outside TranS nothing is laminar, however high a spike goes.
+    # Outside the high state nothing is laminar, however high a spike goes.
     calm = trace(
         np.where(states.is_high(), values, -np.inf), levels.onset, levels.recovery, states.sample_every
     )

@@ -1,4 +1,4 @@
-"""The shape of P(Psi): its moments, and a Gaussian fit of its crest (the paper's Fig. 10)."""
+"""The shape of a series' distribution: its moments, and a Gaussian fit of its crest (the paper's Fig. 10)."""
 
 import math
 from statistics import NormalDist

@@ -21,7 +21,7 @@ _PRIOR_EVENTS = 10  # the weight of "exponential" in the estimate of a few dwell
 
 @dataclass(frozen=True, eq=False)
 class Dwells:
-    """The stays in one state, from any number of runs. The three arrays have shape (dwells,)."""
+    """The dwells in one state, from any number of runs. The three arrays have shape (dwells,)."""
 
     duration: Floats
     start_seen: Flags

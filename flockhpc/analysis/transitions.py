@@ -17,7 +17,7 @@ class StatePath:
     """The states of one series in order. The first entry is where it first has a state, not a transition."""
 
     index: Indices  # the first sample beyond the threshold
-    high: Flags  # whether the state entered is the high one (TranS) or the low one (OscS)
+    high: Flags  # whether the state entered is the high one or the low one
     passage: Indices  # sampling intervals since the series was last beyond the other threshold
     samples: int
     sample_every: float
@@ -27,13 +27,13 @@ class StatePath:
         """The number of transitions seen at sample `first` or later."""
         return int(np.count_nonzero(self.index[1:] >= first))
 
-    def events(self) -> np.ndarray:
-        """Every transition's `time`, and the state that it leads `to`."""
-        names = np.array([b"oscillatory", b"translational"])
+    def events(self, *, high: str = "translational", low: str = "oscillatory") -> np.ndarray:
+        """Every transition's `time`, and the name of the state that it leads `to`."""
+        names = np.array([low.encode(), high.encode()])
         return structured(time=self.index[1:] * self.sample_every, to=names[self.high[1:].astype(int)])
 
     def dwells(self, *, high: bool, first: int = 0) -> Dwells:
-        """The stays in one state, with the samples before `first` left out."""
+        """The dwells in one state, with the samples before `first` left out."""
         order = np.arange(self.index.size)
         end = np.append(self.index, self.samples - 1)[1:]
         kept = (self.high == high) & (end >= first)

@@ -89,12 +89,12 @@ def _conditions(results: "Results", pairs: Sequence[str]) -> dict[str, float | s
 
 
 def _candidates(matches: Sequence["TaskResult"]) -> str:
-    from flockhpc.results.reanalyse import stored_task
+    from flockhpc.results.records import read_task
 
     shown = matches[:: math.ceil(len(matches) / tables.MOST_ROWS)]
-    tasks = [stored_task(result) for result in shown]
+    tasks = [read_task(result.group) for result in shown]
     # Neighbours in the deck too, since an even stride can miss an axis. Models are compared with their own.
-    compared = tasks + [stored_task(result) for result in matches[: tables.MOST_ROWS]]
+    compared = tasks + [read_task(result.group) for result in matches[: tables.MOST_ROWS]]
     models = list(dict.fromkeys(task.model for task in compared))
     keys = ["model"] * (len(models) > 1)
     for model in models:

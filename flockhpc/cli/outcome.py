@@ -9,10 +9,11 @@ import numpy as np
 
 from flockhpc.cli import tables
 from flockhpc.core.tasks import Task
-from flockhpc.results.reader import RESULTS, Columns, open_results, read_column
+from flockhpc.results.reader import open_results
+from flockhpc.results.records import RESULTS, read_column
+from flockhpc.storage.progress import STATUSES
 from flockhpc.sweep.collect import Collected
 from flockhpc.sweep.console import Console, counted
-from flockhpc.sweep.survey import STATUSES
 
 _DIGITS = {"psi": 4, "psi_err": 2, "rotation": 3}
 _AS_THEY_ARE = ("transitions", "region")
@@ -25,7 +26,8 @@ def tell_results(output: Path, tasks: Sequence[Task], collected: Collected, cons
         console.say(f"another process wrote {output / RESULTS} meanwhile, and that file stays")
         return
     with open_results(output / RESULTS) as results:
-        points = {name: read_column(results.file["points"][name]) for name in (*_DIGITS, *_AS_THEY_ARE)}
+        stored = results.file["points"]
+        points = {name: read_column(stored[name]) for name in (*_DIGITS, *_AS_THEY_ARE) if name in stored}
     console.say(_points_table(points, list({task.point_id: task for task in tasks}.values())))
     if short := int(np.sum(np.isnan(points["psi_err"]) & ~np.isnan(points["psi"]))):
         console.say(
@@ -53,12 +55,16 @@ def _losses(output: Path, collected: Collected) -> str:
     )
 
 
-def _points_table(columns: Columns, points: Sequence[Task]) -> str:
+def _points_table(columns: dict[str, np.ndarray], points: Sequence[Task]) -> str:
     keys = tables.varying(points) or ["eta"]
     rows = [
         tables.place(points[index], keys)
-        | {name: float(f"{columns[name][index]:.{digits}g}") for name, digits in _DIGITS.items()}
-        | {name: columns[name][index].item() for name in _AS_THEY_ARE}
+        | {
+            name: float(f"{columns[name][index]:.{digits}g}")
+            for name, digits in _DIGITS.items()
+            if name in columns
+        }
+        | {name: columns[name][index].item() for name in _AS_THEY_ARE if name in columns}
         for index in range(0, len(points), math.ceil(len(points) / tables.MOST_ROWS))
     ]
     return tables.render(rows, len(points), f"all are in {RESULTS}")

@@ -24,10 +24,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
+    from flockhpc.core.settings import Settings
     from flockhpc.report.build import write_report
     from flockhpc.report.folder import PAGE, check_folder
-    from flockhpc.results.reader import RESULTS, open_results
-    from flockhpc.results.reanalyse import reanalyse, stored_settings
+    from flockhpc.results.reader import open_results
+    from flockhpc.results.reanalyse import reanalyse
+    from flockhpc.results.records import RESULTS, read_settings
     from flockhpc.storage.files import writing
 
     console, overrides = Console(), _overrides(arguments.set)
@@ -35,7 +37,7 @@ def main(arguments: argparse.Namespace) -> int:
         results = stack.enter_context(open_results(arguments.results))
         folder = arguments.output or results.path.parent / "report"
         try:
-            settings = stored_settings(results, overrides)
+            settings = Settings.from_record(read_settings(results.file).to_record() | overrides)
         except ValueError as error:
             raise UsageError(f"--set: {error}") from None
         check_folder(folder)
@@ -53,7 +55,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 
 def _overrides(pairs: list[str]) -> dict[str, float | None]:
-    from flockhpc.core.settings import DEFAULTS
+    from flockhpc.core.settings import AUTOMATIC, DEFAULTS
     from flockhpc.deck.quantities import parse_number
 
     known, overrides = vars(DEFAULTS), dict[str, float | None]()
@@ -68,7 +70,7 @@ def _overrides(pairs: list[str]) -> dict[str, float | None]:
         if name in overrides:
             raise UsageError(f"--set: {name} is given twice")
         try:
-            overrides[name] = known[name] if value == "automatic" else float(parse_number(value))
+            overrides[name] = None if value in ("auto", AUTOMATIC) else float(parse_number(value))
         except ValueError as error:
             raise UsageError(f"--set {name}: {error}") from None
     return overrides

@@ -17,31 +17,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     from flockhpc.storage.lease import current_holder
     from flockhpc.storage.manifest import read_manifest
-    from flockhpc.sweep.survey import STATUSES, core_seconds_left, peek_progress
+    from flockhpc.storage.progress import STATUSES, core_seconds_left, peek_progress
 
     console, manifest = Console(), read_manifest(arguments.output)
-    standings = peek_progress(arguments.output, manifest)
-    counts = Counter(standing.status for standing in standings)
-    failed = [pair for pair in zip(manifest.tasks, standings, strict=True) if pair[1].failure]
-    spent = sum(standing.seconds for standing in standings) / 3600
-    left = core_seconds_left(manifest, standings) / 3600
+    progress = peek_progress(arguments.output, manifest)
+    counts = Counter(state.status for state in progress)
+    failed = [pair for pair in zip(manifest.tasks, progress, strict=True) if pair[1].failure]
+    spent = sum(state.seconds for state in progress) / 3600
+    left = core_seconds_left(manifest, progress, ["partial", "pending"]) / 3600
     job = current_holder(arguments.output)
     if arguments.json:
         facts = {
             "deck": manifest.deck_name,
-            "tasks": len(standings),
+            "tasks": len(progress),
             **{name: counts[name] for name in STATUSES},
-            "steps": sum(standing.steps for standing in standings),
+            "steps": sum(state.steps for state in progress),
             "core_hours_spent": spent,
             "core_hours_left": left,
             "running": job,
-            "failures": {task.task_id: standing.failure for task, standing in failed},
+            "failures": {task.task_id: state.failure for task, state in failed},
         }
         console.say(json.dumps(facts, indent=1))
         return 0
     by_status = ", ".join(f"{counts[name]:,} {name}" for name in STATUSES)
-    console.say(f"{manifest.deck_name}: {counted(len(standings), 'task')}: {by_status}")
-    undone = left + core_seconds_left(manifest, standings, ["failed"]) / 3600
+    console.say(f"{manifest.deck_name}: {counted(len(progress), 'task')}: {by_status}")
+    undone = left + core_seconds_left(manifest, progress, ["failed"]) / 3600
     percent = int(100 * spent / (spent + undone)) if undone else 100
     console.say(f"{percent}% committed: {spent:.3g} core-hours spent, about {left:.2g} left")
     console.say(f"running now: {job}" if job else "no job is running")
@@ -50,8 +50,8 @@ def main(arguments: argparse.Namespace) -> int:
         rows = [
             {"failed task": task.task_id}
             | tables.place(task, keys)
-            | {"replica": task.replica, "cause": standing.failure}
-            for task, standing in failed[: tables.MOST_ROWS]
+            | {"replica": task.replica, "cause": state.failure}
+            for task, state in failed[: tables.MOST_ROWS]
         ]
         console.say(tables.render(rows, len(failed), "--json lists them"))
     return 0

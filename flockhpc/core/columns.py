@@ -1,22 +1,12 @@
-"""What the analysis of a sweep takes and gives, as plain values that a results file can store."""
+"""The plain values in which statistics are stored: cells of a table's row, and datasets."""
 
-from collections.abc import Mapping
+import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 Scalar = int | float | str
-
-
-class Recording(NamedTuple):
-    """What one task has recorded so far."""
-
-    model: str
-    parameters: Mapping[str, Scalar]
-    sample_every: float
-    first_measured: int  # the samples before this index are the transient
-    series: Mapping[str, NDArray[np.float64]]  # from t = 0; each look-up reads the disk anew
+Row = dict[str, Scalar]
 
 
 class Dataset(NamedTuple):
@@ -30,11 +20,15 @@ class Dataset(NamedTuple):
 class Statistics(NamedTuple):
     """`scalars` become a row of a summary, and `tables` datasets at their relative paths."""
 
-    scalars: dict[str, Scalar]
+    scalars: Row
     tables: dict[str, Dataset]
 
 
 class Column(NamedTuple):
     definition: str
-    units: str
-    missing: Scalar  # stands where there is no value, and gives the column its type
+    units: str = "1"
+    missing: Scalar = math.nan  # stands where there is no value, and gives the column its type
+
+
+def text_column(definition: str) -> Column:
+    return Column(definition, "", "")

@@ -3,13 +3,13 @@
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from flockhpc.core.tasks import Parameters, Value
+from flockhpc.core.physics import Physics
+from flockhpc.core.tasks import Parameters, Task, Value
 
 State = dict[str, np.ndarray]
 
@@ -22,32 +22,6 @@ class ParameterError(ValueError):
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
         self.key = key
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """One key under a deck's `parameters`.
-
-    A deck gives a value of `kind` within the bounds, or one of `words`. Kind "start" also takes stored
-    particles, which arrive as the word "state-<digest>".
-    """
-
-    name: str
-    kind: Literal["int", "float", "word", "start"]
-    definition: str
-    default: Value | None = None  # None: required, unless `optional`
-    optional: bool = False  # `resolve` copes with its absence
-    minimum: float | None = None
-    maximum: float | None = None
-    above: float | None = None  # an exclusive minimum
-    words: tuple[str, ...] = ()
-    instead_of: str | None = None  # another spelling of that key, so a case that sets one drops the other
-
-
-class Observable(NamedTuple):
-    name: str
-    definition: str
-    units: str
 
 
 class Histogram(NamedTuple):
@@ -101,13 +75,13 @@ class Trajectory(ABC):
         """The particles now, each at the index that it started with."""
 
 
-class Model(ABC):
-    name: str
-    parameters: tuple[Parameter, ...]
-    series: tuple[Observable, ...]  # "psi" comes first
+class Model(Physics, ABC):
+    """The dynamics, on top of what `Physics` says about the measurements."""
+
+    divergence_advice = ""
 
     def resolve(self, given: Parameters, notify: Callable[[str, str], None]) -> dict[str, Value]:
-        """The one spelling of a parameter point, which names its tasks. It always holds "n" and "eta".
+        """The one spelling of a parameter point, which names its tasks. It always holds "n".
 
         `given` has defaults filled in, and each value is within its own bounds. Raises `ParameterError`
         if they are impossible together; calls `notify(key, message)` if they are doubtful.
@@ -134,4 +108,14 @@ class Model(ABC):
 
     @abstractmethod
     def simulation(self, parameters: Parameters, state: State) -> Trajectory:
-        """Continue from `state`, bit for bit. Its arrays are writable and the simulation's to keep."""
+        """Continue from `state`, bit for bit. Its arrays are writable and the trajectory's to keep."""
+
+
+def start_trajectory(model: Model, task: Task, given: Particles | None) -> Trajectory:
+    """The task at t = 0. `given` holds the particles that its `given_start` names."""
+    return model.simulation(task.parameters, model.initial_state(task.parameters, task.stream_key, given))
+
+
+def empty_counts(model: Model, parameters: Parameters) -> NDArray[np.int64]:
+    """The histograms that `Trajectory.record` adds to."""
+    return np.zeros((len(model.histograms(parameters)), HISTOGRAM_BINS + 2), np.int64)

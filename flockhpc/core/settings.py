@@ -1,8 +1,12 @@
 """Every choice that shapes a statistic. A results file records them; docs/statistics.md explains them."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
+from typing import Any
+
+AUTOMATIC = "automatic"  # how files and commands spell None
 
 
 @dataclass(frozen=True)
@@ -14,7 +18,7 @@ class Settings:
     min_correlation_times: float = 100.0  # a shorter run gets no error bar
     min_transitions: int = 10  # nor does one with some transitions, but fewer than this
 
-    # States. Thresholds are fractions of sin(eta)/eta.
+    # States. Thresholds are fractions of the model's scale of Psi.
     lower_threshold: float | None = None
     upper_threshold: float | None = None
     smoothing: float | None = None  # the time over which Psi is averaged; 0 for none
@@ -45,6 +49,14 @@ class Settings:
             raise ValueError("lower_threshold and upper_threshold go together: set both, or neither")
         if lower is not None and upper is not None and lower >= upper:
             raise ValueError(f"lower_threshold ({lower:g}) must be below upper_threshold ({upper:g})")
+
+    def to_record(self) -> dict[str, float | int | str]:
+        return {name: AUTOMATIC if value is None else value for name, value in vars(self).items()}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Settings":
+        """A setting that is left out, or is automatic, takes its default."""
+        return cls(**{name: value for name, value in record.items() if value not in (None, AUTOMATIC)})
 
 
 _UPPER_LIMITS = {"confidence": 1.0, "significance": 1.0, "region_share": 0.5}

@@ -5,10 +5,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
-
-from flockhpc.core.errors import UsageError
 
 Value = int | float | str
 Parameters = Mapping[str, Value]
@@ -105,15 +102,6 @@ class Task:
         """The name of the stored particles that the task starts from, or an empty string."""
         initial = str(self.parameters.get("initial", ""))
         return initial if initial.startswith("state-") else ""
-
-    def refuse_other_sampling(self, stored: Run, place: Path) -> None:
-        old, new = stored.sampling(), self.run.sampling()
-        if changes := [f"{key} was {old[key]} and is now {new[key]}" for key in old if old[key] != new[key]]:
-            raise UsageError(
-                f"the deck no longer fits the samples of task {self.task_id} in {place}: "
-                f"{'; '.join(changes)}. Undo that edit, or name a new folder with --output. "
-                "Nothing was changed."
-            )
 
     def to_record(self) -> dict[str, Any]:
         """The task as plain JSON values."""

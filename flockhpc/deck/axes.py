@@ -8,7 +8,7 @@ from decimal import Context
 from fractions import Fraction
 from itertools import pairwise
 
-from flockhpc.core.model import Parameter
+from flockhpc.core.physics import Parameter
 from flockhpc.core.tasks import Value
 from flockhpc.deck import fields, limits
 from flockhpc.deck.document import Entry, Node, Scalar, Sequence, Table, fold

@@ -4,16 +4,16 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from flockhpc.core.model import Model, Parameter
+from flockhpc.core.model import Model
+from flockhpc.core.physics import Parameter
 from flockhpc.deck import fields, limits
 from flockhpc.deck.axes import Axis
 from flockhpc.deck.document import Entry, Sequence
 from flockhpc.deck.runs import RUN_KEYS, UNTIL_KEYS
 from flockhpc.deck.source import Source
 from flockhpc.deck.starts import Starts
-from flockhpc.models import REGISTRY, get_model
+from flockhpc.models import DEFAULT_MODEL, REGISTRY, get_model
 
-DEFAULT_MODEL = "dossetti"
 TOP_KEYS = ("model", "seed", "parameters", "cases", "replicas", "run", "analysis")
 _CASE_KEYS = ("model", "parameters", "replicas", "run")
 

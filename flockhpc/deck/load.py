@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from flockhpc.core.model import Particles
+from flockhpc.core.settings import AUTOMATIC, Settings
 from flockhpc.core.tasks import Task
 from flockhpc.deck import fields, limits
 from flockhpc.deck.cases import TOP_KEYS, GridReader, misplaced, read_model
@@ -13,6 +14,7 @@ from flockhpc.deck.expand import expand
 from flockhpc.deck.source import DeckError, Source, closest
 from flockhpc.deck.starts import Starts
 from flockhpc.deck.text import read_text
+from flockhpc.models.setups import ModelSetup, built_in_setup
 from flockhpc.storage.visibility import refresh_path
 
 DEFAULT_SEED = 1
@@ -23,6 +25,8 @@ class Deck:
     name: str  # the file's stem
     text: str
     tasks: tuple[Task, ...]
+    step_seconds: tuple[float, ...]  # the models' estimates, one a task
+    models: Mapping[str, ModelSetup]  # by name
     analysis: Mapping[str, float | int | str]  # only the settings that the deck overrides
     starts: Mapping[str, Particles]  # by the word "state-<digest>" that stands for each in the parameters
     notices: tuple[str, ...]  # doubtful things that were read the one sensible way
@@ -37,7 +41,12 @@ def load_deck(path: Path) -> Deck:
     analysis = _analysis(source, top.get("analysis"))
     starts = Starts(source)
     tasks = expand(source, GridReader(source, top, starts).grids(), seed, starts.particles)
-    return Deck(source.path.stem, text, tasks, analysis, starts.particles, source.notices())
+    models = {name: built_in_setup(name) for name in dict.fromkeys(task.model for task in tasks)}
+    loaded = {name: setup.load() for name, setup in models.items()}
+    estimates = tuple(loaded[task.model].step_seconds(task.parameters) for task in tasks)
+    return Deck(
+        source.path.stem, text, tasks, estimates, models, analysis, starts.particles, source.notices()
+    )
 
 
 def _read(source: Source) -> str:
@@ -74,15 +83,15 @@ def _only_anchors(node: Node) -> bool:
 
 def _is_automatic(entry: Entry, default: object) -> bool:
     node = entry.value
-    return default is None and (fields.is_blank(node) or (isinstance(node, Scalar) and node.text == "auto"))
+    return default is None and (
+        fields.is_blank(node) or (isinstance(node, Scalar) and node.text in ("auto", AUTOMATIC))
+    )
 
 
 def _analysis(source: Source, section: Entry | None) -> dict[str, float | int | str]:
     entries = fields.table(source, section)
     if section is None or not entries:
         return {}
-    from flockhpc.core.settings import Settings  # its package is slow to import
-
     kinds = {field.name: field.type for field in dataclasses.fields(Settings)}
     fields.check_keys(source, entries, kinds)
     overrides: dict = {

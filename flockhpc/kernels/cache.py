@@ -30,12 +30,13 @@ __all__ = ["KernelCache", "compilations", "cpu_name", "distrust_reason", "entrie
 entries: dict[str, bytes] = {}
 compilations: list[str] = []
 
+_NEVER_COMPILED = ("parameters", "physics", "presentation", "regions")
+
 
 def _source_digest() -> str:
     package = Path(__file__).parent.parent
-    sources = sorted(
-        [*package.glob("kernels/**/*.py"), *package.glob("models/**/*.py"), package / "core/model.py"]
-    )
+    sources = [*package.glob("kernels/**/*.py"), *package.glob("models/**/*.py"), package / "core/model.py"]
+    sources = sorted(path for path in sources if path.stem not in _NEVER_COMPILED)
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 

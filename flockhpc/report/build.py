@@ -12,7 +12,7 @@ from flockhpc.report.cautions import Caution, count_statuses, find_cautions
 from flockhpc.report.csv_files import write_tables
 from flockhpc.report.distributions import distribution_plots
 from flockhpc.report.folder import PAGE, publish
-from flockhpc.report.labels import describe, number, symbol
+from flockhpc.report.labels import STATES, describe, number, symbol
 from flockhpc.report.listings import Listing
 from flockhpc.report.page import Chapter, Page, Picture, Section, render
 from flockhpc.report.phases import phase_plots
@@ -21,7 +21,6 @@ from flockhpc.report.snapshots import snapshot_plots
 from flockhpc.report.sweeps import Sweep, distinct, find_sweeps, rows_of
 from flockhpc.report.traces import trace_plots
 from flockhpc.results.reader import Results
-from flockhpc.results.statistics.columns import STATES
 from flockhpc.storage.files import writing
 
 _DOTS_PER_INCH = 200
@@ -39,7 +38,7 @@ def write_report(
     about = {name: str(value) for name, value in results.file.attrs.items()}
     tasks, sweeps = rows_of(results.summary), find_sweeps(results)
     cautions = find_cautions(tasks, sweeps, settings)
-    used = {name: "automatic" if value is None else value for name, value in vars(settings).items()}
+    used = settings.to_record()
     origin = {name: about[name] for name in ("deck_name", "command", "date", "git_commit")}
     origin["versions"] = ", ".join(
         f"{name} {version}" for name, version in json.loads(about["versions"]).items()

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from flockhpc.report.sweeps import rows_of
-from flockhpc.results.reader import Columns, Results
+from flockhpc.results.reader import Results
+from flockhpc.results.rows import Columns
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _COLUMN_TABLES = {

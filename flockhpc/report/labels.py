@@ -47,6 +47,7 @@ _AXES = {
     "burst_transition_share": "share that ends in OscS",
     "reversal_rate": "reversals per particle and time",
 }
+STATES = {"translational": "TranS", "oscillatory": "OscS"}
 KINDS = {"translational": "stays in TranS", "oscillatory": "stays in OscS", "laminar": "laminar intervals"}
 LAWS = {
     "exponential": "exponential",

@@ -7,13 +7,12 @@ import numpy as np
 from flockhpc.report import flock
 from flockhpc.report.choice import most_examples, spread, typical
 from flockhpc.report.flock import Frame
-from flockhpc.report.labels import number, shown_of
+from flockhpc.report.labels import STATES, number, shown_of
 from flockhpc.report.sheet import Plot, Sheet, swatch
 from flockhpc.report.stays import eventful
 from flockhpc.report.sweeps import Sweep
 from flockhpc.report.traces import longest_task, state_spans
 from flockhpc.results.reader import Results, TaskResult
-from flockhpc.results.statistics.columns import STATES
 
 _MOST_SEARCHED = 12
 _MOST_EVENTFUL = 3

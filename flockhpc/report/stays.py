@@ -9,11 +9,10 @@ from matplotlib.patches import Patch
 
 from flockhpc.analysis.fits import fitted_survival
 from flockhpc.report.choice import busiest
-from flockhpc.report.labels import KINDS, LAWS, Row, shown_of
+from flockhpc.report.labels import KINDS, LAWS, STATES, Row, shown_of
 from flockhpc.report.sheet import COLOURS, GREY, Look, Plot, Sheet, label, logarithmic, note, swatch
 from flockhpc.report.sweeps import Sweep, grouped
 from flockhpc.results.reader import Arrays, Results
-from flockhpc.results.statistics.columns import STATES
 
 _MOST_POINTS = 6
 _FEWEST_EVENTS = 6

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from flockhpc.report.labels import GLOBAL, Row, describe
-from flockhpc.results.reader import Columns, Results
+from flockhpc.results.reader import Results
+from flockhpc.results.rows import Columns
 
 # Where two parameters would serve as well, the earlier one colours the curves.
 _ORDER = ("connectivity", "mu", "density", "inputs", "n", "tc", "kappa", "dt")
@@ -65,9 +66,9 @@ class Sweep:
         return [describe(row, names) for row in rows]
 
 
-def rows_of(columns: Columns) -> list[dict[str, Any]]:
-    cells = zip(*(column.tolist() for column in columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in cells]
+def rows_of(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    table = columns if isinstance(columns, Columns) else Columns(columns.items())
+    return list(table.rows())
 
 
 def grouped(rows: Iterable[Row], names: Sequence[str]) -> list[list[Row]]:

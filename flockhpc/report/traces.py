@@ -10,11 +10,10 @@ from matplotlib.patches import Patch
 
 from flockhpc.analysis.transitions import running_mean, window_of
 from flockhpc.report.choice import most_examples, typical
-from flockhpc.report.labels import number, shown_of
+from flockhpc.report.labels import STATES, number, shown_of
 from flockhpc.report.sheet import COLOURS, GREY, STATE_COLOURS, Look, Plot, Sheet, label, swatch
 from flockhpc.report.sweeps import Sweep
 from flockhpc.results.reader import Results, TaskResult
-from flockhpc.results.statistics.columns import STATES
 
 _COLUMNS = 1200  # of a curve: about one a pixel
 _SETTLING = 10.0

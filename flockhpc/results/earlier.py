@@ -1,8 +1,7 @@
 """The results.h5 that is about to be replaced, which may be the last copy of what a store has lost."""
 
-import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,26 +10,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flockhpc.core.model import Histogram, Particles
-from flockhpc.core.settings import Settings
 from flockhpc.core.tasks import Task
-from flockhpc.results.reader import FORMAT_VERSION, open_unlocked, read_column, read_settings
+from flockhpc.results.reader import open_unlocked
+from flockhpc.results.records import FORMAT_VERSION, read_column, read_models, read_settings, read_task
 from flockhpc.results.sources import Block, LazySeries, TaskData
 from flockhpc.storage.checkpoint import Commit
 from flockhpc.storage.files import DamagedError, refuse_newer
 from flockhpc.storage.samples import BLOCK_BYTES, Extent
+from flockhpc.storage.until import stopping_rule
 from flockhpc.storage.visibility import fresh_status, refresh_path
 
-_COLUMNS = ("task_id", "time", "core_seconds", "ended_by", "failure")
+_COLUMNS = ("task_id", "ended_by", "time", "core_seconds", "failure")
 
 
 class Held(NamedTuple):
     """How much of a task the file holds."""
 
     task: Task
-    settings: Settings
+    model_version: str
+    until_met: str
     time: float
     seconds: float
-    ended_by: str
     failure: str
 
     @property
@@ -50,33 +50,28 @@ def read_holdings(path: Path) -> dict[str, Held]:
         with open_unlocked(path) as file:
             refuse_newer(path, int(file.attrs["format_version"]), FORMAT_VERSION)
             rows = zip(*(read_column(file["summary"][name]).tolist() for name in _COLUMNS), strict=True)
-            groups, settings = file["tasks"], Settings(**read_settings(file))
-            return {
-                task_id: Held(
-                    Task.from_record(json.loads(groups[task_id].attrs["task"])), settings, time, *rest
-                )
-                for task_id, time, *rest in rows
-                if time > 0
-            }
+            groups, settings, models, held = file["tasks"], read_settings(file), read_models(file), {}
+            for task_id, ended_by, time, *rest in rows:
+                if time > 0:
+                    task = read_task(groups[task_id])
+                    until_met = stopping_rule(task, settings) if ended_by == "until" else ""
+                    held[task_id] = Held(task, models[task.model].version, until_met, time, *rest)
+            return held
     except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
         raise DamagedError(str(error)) from None
 
 
-def read_task_data(path: Path, held: Held, until_met: str) -> TaskData:
+def read_task_data(path: Path, held: Held) -> TaskData:
     """All of a task but the state to continue from, which only its store had."""
     with _open(path) as file:
         group = file["tasks"][held.task.task_id]
-        series_names = tuple(group["series"])
         histograms = [_histogram(name, part) for name, part in group["histograms"].items()]
-        commit = Commit(
-            held.task,
-            series_names,
-            tuple(histogram for histogram, _ in histograms),
+        commit = replace(
+            ResultsSource.of(path, group).commit,
+            histograms=tuple(histogram for histogram, _ in histograms),
             steps=held.steps,
-            series=Extent(len(group["series"][series_names[0]])),
-            snapshots=Extent(len(group.get("snapshots/time", ()))),
             seconds=held.seconds,
-            until_met=until_met,
+            until_met=held.until_met,
             computed_by=tuple(group.attrs["computed_by"].split("; ")),
         )
         particles = Particles(*(group["final"][name][()] for name in Particles._fields))
@@ -94,6 +89,12 @@ def _histogram(name: str, group: h5py.Group) -> tuple[Histogram, NDArray[np.int6
 class ResultsSource:
     path: Path
     commit: Commit
+
+    @classmethod
+    def of(cls, path: Path, group: h5py.Group) -> "ResultsSource":
+        """For the task whose group this is."""
+        series, snapshots = Extent(len(group["series/psi"])), Extent(len(group.get("snapshots/time", ())))
+        return cls(path, Commit(read_task(group), tuple(group["series"]), (), 0, series, snapshots))
 
     def series(self) -> LazySeries:
         return LazySeries(self.commit.series_names, self._column)

@@ -15,7 +15,12 @@ from flockhpc import __version__
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "h5py", "mpi4py", "yaml")
 
 
-def provenance() -> dict[str, str]:
+def git_commit() -> str:
+    return _checkout_commit() or _installed_commit() or "unknown"
+
+
+def provenance(computed_at: str) -> dict[str, str]:
+    """`computed_at` is the commit of the last run, which need not be that of this process."""
     versions = {
         "flockhpc": __version__,
         "python": platform.python_version(),
@@ -24,7 +29,7 @@ def provenance() -> dict[str, str]:
     versions |= {name: import_module(name).__version__ for name in _LIBRARIES}
     return {
         "versions": json.dumps(versions),
-        "git_commit": _checkout_commit() or _installed_commit() or "unknown",
+        "git_commit": computed_at or "unknown",
         "date": datetime.now(UTC).isoformat(timespec="seconds"),
     }
 

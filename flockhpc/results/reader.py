@@ -1,7 +1,5 @@
 """Reading results.h5."""
 
-import difflib
-import json
 import os
 from collections.abc import Iterator, Mapping
 from functools import cached_property
@@ -14,13 +12,11 @@ from numpy.typing import NDArray
 
 from flockhpc.core.errors import UsageError
 from flockhpc.core.model import Particles
+from flockhpc.models.setups import ModelSetup
+from flockhpc.results.records import FORMAT_VERSION, RESULTS, read_column, read_models, read_task
+from flockhpc.results.rows import Cells, Columns
 from flockhpc.storage.files import refuse_newer
 from flockhpc.storage.visibility import refresh_path
-
-FORMAT_VERSION = 1
-RESULTS = "results.h5"
-
-Columns = dict[str, np.ndarray]
 
 
 class HistogramCounts(NamedTuple):
@@ -69,12 +65,12 @@ class TaskResult:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The task's row of the summary."""
-        return {name: column[self._row].item() for name, column in self._results.summary.items()}
+        return Cells((name, column[self._row].item()) for name, column in self._results.summary.items())
 
     @cached_property
     def parameters(self) -> dict[str, Any]:
         """The model's parameters, defaults included."""
-        return dict(json.loads(self.group.attrs["task"])["parameters"])
+        return dict(read_task(self.group).parameters)
 
     @property
     def series(self) -> Arrays:
@@ -165,18 +161,18 @@ class Results:
         return [TaskResult(self, int(row)) for row in np.flatnonzero(chosen)]
 
     def _matches(self, name: str, value: float | str) -> NDArray[np.bool_]:
-        # Both spellings of the connectivity select as they do in a deck.
-        if name in ("mu", "connectivity") and "mu" in self.summary:
-            mu, n = self.summary["mu"], self.summary["n"]
-            if value == "global":
-                return np.asarray(mu == n - 1)
-            if name == "connectivity" and not isinstance(value, str):
-                return np.asarray(mu == np.minimum(np.round(value * n), n - 1))
-        if name not in self.summary:
-            close = difflib.get_close_matches(name, self.summary, 1)
-            hint = f' (did you mean "{close[0]}"?)' if close else ""
-            raise UsageError(f'{self.path} has no column "{name}"{hint}')
-        column = self.summary[name]
+        # A model knows the other spellings of its parameters, which select as they do in a deck.
+        spelt = [
+            rows & (self.summary["model"] == model)
+            for model, setup in self._models.items()
+            if (rows := setup.physics.select(name, value, self.summary)) is not None
+        ]
+        if spelt:
+            return np.asarray(np.any(spelt, axis=0))
+        try:
+            column = self.summary[name]
+        except KeyError as error:
+            raise UsageError(f"{self.path} has {error.args[0]}") from None
         if (column.dtype.kind == "U") != isinstance(value, str):
             kind = "words" if column.dtype.kind == "U" else "numbers"
             raise UsageError(f'column "{name}" of {self.path} holds {kind}, so it cannot equal {value!r}')
@@ -185,22 +181,15 @@ class Results:
         return np.asarray(column == value)
 
     @cached_property
+    def _models(self) -> dict[str, ModelSetup]:
+        return read_models(self.file)
+
+    @cached_property
     def _rows(self) -> dict[str, int]:
         return {task_id: row for row, task_id in enumerate(self.summary["task_id"].tolist())}
 
     def _columns(self, group: str) -> Columns:
-        return {name: read_column(dataset) for name, dataset in self.file[group].items()}
-
-
-def read_column(dataset: h5py.Dataset) -> np.ndarray:
-    if dataset.dtype.kind == "S":
-        return np.array([cell.decode() for cell in dataset[()].tolist()], str)
-    return np.asarray(dataset[()])
-
-
-def read_settings(file: h5py.File) -> dict[str, Any]:
-    """The analysis settings that shaped the file, as `Settings` takes them."""
-    return {name: None if value == "automatic" else value for name, value in file["analysis"].attrs.items()}
+        return Columns(((name, read_column(dataset)) for name, dataset in self.file[group].items()), group)
 
 
 def open_results(path: str | os.PathLike[str]) -> Results:

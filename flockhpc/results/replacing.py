@@ -11,9 +11,9 @@ from typing import NamedTuple
 from flockhpc.core.errors import UsageError
 from flockhpc.core.tasks import Task
 from flockhpc.results.earlier import Held, read_holdings
-from flockhpc.results.reader import RESULTS
+from flockhpc.results.records import RESULTS
 from flockhpc.storage.files import DamagedError, link_target, read_record, temporary_name, writing
-from flockhpc.storage.manifest import FORMAT_VERSION, MANIFEST
+from flockhpc.storage.manifest import FORMAT_VERSION, MANIFEST, Manifest
 from flockhpc.storage.store import TASKS, Store
 from flockhpc.storage.visibility import names_in
 
@@ -23,7 +23,7 @@ class EarlierResults(NamedTuple):
     damage: str = ""  # why the file cannot be read
 
 
-def require_replaceable(output: Path, tasks: Sequence[Task]) -> EarlierResults:
+def require_replaceable(output: Path, manifest: Manifest) -> EarlierResults:
     """Refuse a folder whose manifest or results cannot be replaced without a loss."""
     names = names_in(output)
     for name in (RESULTS, MANIFEST):
@@ -43,9 +43,9 @@ def require_replaceable(output: Path, tasks: Sequence[Task]) -> EarlierResults:
         raise UsageError(f"cannot read {results}, so it is not replaced: {error.strerror}") from None
     if not (target := link_target(results)).parent.is_dir():
         raise UsageError(f"{results} is a link to {target}, and there is no folder {target.parent}")
-    for task in tasks:
-        if task.task_id in held:
-            task.refuse_other_sampling(held[task.task_id].task.run, results)
+    for task in manifest.tasks:
+        if stored := held.get(task.task_id):
+            manifest.models[task.model].refuse_misfit(task, stored.task.run, stored.model_version, results)
     return EarlierResults(held)
 
 

@@ -5,16 +5,17 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from flockhpc.core.errors import FlockError
-from flockhpc.core.model import HISTOGRAM_BINS, Particles
+from flockhpc.core.model import Model, Particles, empty_counts, start_trajectory
+from flockhpc.core.tasks import Task
 from flockhpc.models import REGISTRY, get_model
 from flockhpc.results.reader import Results, TaskResult
-from flockhpc.results.reanalyse import stored_task
+from flockhpc.results.records import read_task
 
 _CHUNK_STEPS = 20_000  # between comparisons, so that a mismatch or an interrupt ends a replay soon
 
 
 def time_step(result: TaskResult) -> float:
-    run = stored_task(result).run
+    run = read_task(result.group).run
     return run.sample_every / run.stride
 
 
@@ -34,23 +35,24 @@ def replay(results: Results, result: TaskResult, steps: Iterable[int]) -> Iterat
     trajectory.confirm()
 
 
+def _model_of(results: Results, task: Task) -> Model:
+    if task.model not in REGISTRY:
+        raise FlockError(f'task {task.task_id} cannot be replayed: this flockhpc has no model "{task.model}"')
+    return get_model(task.model)
+
+
 class _Replay:
     def __init__(self, results: Results, result: TaskResult) -> None:
-        task = stored_task(result)
-        if task.model not in REGISTRY:
-            raise FlockError(
-                f'task {task.task_id} cannot be replayed: this flockhpc has no model "{task.model}"'
-            )
-        model, given = get_model(task.model), None
+        task = read_task(result.group)
+        model, given = _model_of(results, task), None
         if task.given_start:
             given = Particles(
                 *(results.file["starts"][task.given_start][name][()] for name in Particles._fields)
             )
-        state = model.initial_state(task.parameters, task.stream_key, given)
-        self.simulation = model.simulation(task.parameters, state)
+        self.simulation = start_trajectory(model, task, given)
         self._result, self._run, self._stored = result, task.run, result.group["series/psi"]
         self._rows = np.empty((max(_CHUNK_STEPS // task.run.stride, 1), len(model.series)))
-        self._counts = np.zeros((len(model.histograms(task.parameters)), HISTOGRAM_BINS + 2), np.int64)
+        self._counts = empty_counts(model, task.parameters)
         self._steps = self._samples = 0
 
     def advance_to(self, step: int) -> float:

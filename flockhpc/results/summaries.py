@@ -1,38 +1,36 @@
 """The three tables of results.h5: a row a task, a row a parameter point, and a row a critical point."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import h5py
 import numpy as np
 
-from flockhpc.core.columns import Column, Dataset, Scalar
+from flockhpc.core.columns import Column, Dataset, Row, Scalar, text_column
+from flockhpc.core.physics import Physics
 from flockhpc.core.settings import Settings
 from flockhpc.core.tasks import Task
-from flockhpc.results.statistics import pipeline
+from flockhpc.results.statistics.columns import Columns, point_columns, task_columns
 from flockhpc.results.writer import TIME_UNITS, ResultsWriter
-from flockhpc.sweep.survey import STATUSES
+from flockhpc.storage.progress import STATUSES
 
-Row = dict[str, Scalar]
-
+_TASK_ID = {"task_id": text_column("names the task, and its group under /tasks")}
 _POINT = {
-    "point_id": Column("names the parameter point, and its group under /pooled", "", ""),
-    "model": Column("the model", "", ""),
+    "point_id": text_column("names the parameter point, and its group under /pooled"),
+    "model": text_column("the model"),
     "seed": Column("the deck's seed", "1", 0),
 }
-_TASK_ID = {"task_id": Column("names the task, and its group under /tasks", "", "")}
 PROGRESS_COLUMNS = {
     "replica": Column("which independent repeat of the point, from 0", "1", 0),
-    "status": Column(" | ".join(STATUSES), "", ""),
-    "failure": Column("why the task failed", "", ""),
-    "ended_by": Column("duration | until, if the task is complete", "", ""),
+    "status": text_column(" | ".join(STATUSES)),
+    "failure": text_column("why the task failed"),
+    "ended_by": text_column("duration | until, if the task is complete"),
     "time": Column("simulated so far, the transient included", TIME_UNITS, 0.0),
     "transient": Column("recorded, but left out of averages and histograms", TIME_UNITS, 0.0),
     "duration": Column("measured time that the deck asks for", TIME_UNITS, 0.0),
     "sample_every": Column("time between samples", TIME_UNITS, 0.0),
     "core_seconds": Column("spent computing the task", "s", 0.0),
 }
-_REGION = {"region": Column("I | II | III | IV | undecided, or empty where it does not apply", "", "")}
 
 
 def write_summaries(
@@ -40,46 +38,80 @@ def write_summaries(
     tasks: Sequence[Task],
     task_rows: Mapping[str, Row],
     point_rows: Mapping[str, Row],
-    definitions: Mapping[str, str],
+    models: Sequence[Physics],
     settings: Settings,
 ) -> None:
     """`task_rows` and `point_rows` are keyed by id, and hold all but a row's identity and region."""
     points = {task.point_id: _identity(task) | point_rows[task.point_id] for task in tasks}
-    regions, critical_points = pipeline.classify_regions(list(points.values()), settings)
-    for (point_id, point), region in zip(points.items(), regions, strict=True):
-        point |= {"point_id": point_id, "region": region}
+    critical_points = []
+    for physics in models:
+        own = [point for point in points.values() if point["model"] == physics.name]
+        regions = physics.regions(own, settings)
+        critical_points += regions.critical_points
+        for point, region in zip(own, regions.names, strict=True):
+            point["region"] = region
     rows = [
-        {"task_id": task.task_id, "point_id": task.point_id, **_identity(task), **task_rows[task.task_id]}
+        {"task_id": task.task_id, **_identity(task), **task_rows[task.task_id]}
         | {"region": points[task.point_id]["region"]}
         for task in tasks
     ]
-    parameters = _parameter_columns(tasks, definitions)
-    identity = _POINT | parameters
+    parameters = _parameter_columns(tasks, models)
+    identity, regional = _POINT | parameters, _joined(models, lambda physics: physics.region_columns)
     fixed = {name: column for name, column in identity.items() if any(name in row for row in critical_points)}
-    task_columns = _TASK_ID | identity | PROGRESS_COLUMNS | pipeline.TASK_COLUMNS | _REGION
-    criterion = {"criterion": pipeline.REGION_CRITERION}
-    writer.add_columns("summary", _to_columns(rows, task_columns), {"parameters": " ".join(parameters)})
-    writer.add_columns(
-        "points", _to_columns(list(points.values()), identity | pipeline.POINT_COLUMNS | _REGION), criterion
+    of_tasks = (
+        _TASK_ID | identity | PROGRESS_COLUMNS | _joined(models, lambda each: task_columns(each, settings))
     )
+    of_points = identity | _joined(models, lambda each: point_columns(each, settings))
+    of_critical_points = fixed | _joined(models, lambda physics: physics.critical_columns)
+    criterion = {"criterion": " ".join(dict.fromkeys(physics.region_criterion for physics in models)).strip()}
     writer.add_columns(
-        "critical_points", _to_columns(critical_points, fixed | pipeline.CRITICAL_COLUMNS), criterion
+        "summary", _to_columns(rows, of_tasks | regional), {"parameters": " ".join(parameters)}
     )
+    writer.add_columns("points", _to_columns(list(points.values()), of_points | regional), criterion)
+    writer.add_columns("critical_points", _to_columns(critical_points, of_critical_points), criterion)
 
 
 def _identity(task: Task) -> Row:
-    """Without the ids: regions are found along lines of points that differ only in eta and their start."""
-    return {"model": task.model, "seed": task.seed, **task.parameters}
+    return {"point_id": task.point_id, "model": task.model, "seed": task.seed, **task.parameters}
 
 
-def _parameter_columns(tasks: Sequence[Task], definitions: Mapping[str, str]) -> dict[str, Column]:
-    """Where a deck mixes models, a parameter that a task lacks is NaN, -1 or empty."""
-    missing: dict[type, Scalar] = {float: math.nan, int: -1, str: ""}
-    examples = {name: value for task in tasks for name, value in task.parameters.items()}
+def _joined(models: Sequence[Physics], columns_of: Callable[[Physics], Mapping[str, Column]]) -> Columns:
+    """The columns of all models. Where their words for a column differ, each model's are given."""
+    by_name: dict[str, dict[str, Column]] = {}
+    for physics in models:
+        for name, column in columns_of(physics).items():
+            by_name.setdefault(name, {})[physics.name] = column
+
+    def words(by_model: Mapping[str, str]) -> str:
+        distinct = set(by_model.values())
+        return "; ".join(
+            distinct if len(distinct) == 1 else (f"{model}: {text}" for model, text in by_model.items())
+        )
+
     return {
-        name: Column(definitions.get(name, name), "model units", missing[type(value)])
-        for name, value in examples.items()
+        name: Column(
+            words({model: column.definition for model, column in own.items()}),
+            words({model: column.units for model, column in own.items()}),
+            next(iter(own.values())).missing,
+        )
+        for name, own in by_name.items()
     }
+
+
+def _parameter_columns(tasks: Sequence[Task], models: Sequence[Physics]) -> Columns:
+    """Where a deck mixes models, a parameter that a task lacks is NaN, -1 or empty."""
+    defined = _joined(
+        models, lambda physics: {key.name: Column(key.definition) for key in physics.parameters}
+    )
+    kinds: dict[str, set[type]] = {}
+    for task in tasks:
+        for name, value in task.parameters.items():
+            kinds.setdefault(name, set()).add(type(value))
+    columns = {}
+    for name, seen in kinds.items():
+        missing: Scalar = "" if str in seen else math.nan if float in seen else -1
+        columns[name] = Column(defined[name].definition if name in defined else name, "model units", missing)
+    return columns
 
 
 def _to_columns(rows: Sequence[Mapping[str, Scalar]], columns: Mapping[str, Column]) -> dict[str, Dataset]:
@@ -88,7 +120,7 @@ def _to_columns(rows: Sequence[Mapping[str, Scalar]], columns: Mapping[str, Colu
         cells = [row.get(name, missing) for row in rows]
         if isinstance(missing, str):
             # Fixed width: parallel HDF5 has no variable-length data.
-            encoded = [str(cell).encode() for cell in cells]
+            encoded = [str(cell).encode(errors="backslashreplace") for cell in cells]
             values = np.array(encoded, h5py.string_dtype(length=max([1, *map(len, encoded)])))
         else:
             values = np.array(cells, type(missing))

@@ -4,7 +4,7 @@ It uses h5py's low-level calls, because a sweep has some thirty datasets a task 
 """
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TypeAlias
 
 import h5py
@@ -12,11 +12,12 @@ import numpy as np
 from h5py import h5a, h5d, h5g, h5p, h5s, h5t
 
 from flockhpc.core.columns import Dataset
-from flockhpc.core.model import HISTOGRAM_BINS, Observable, Particles
+from flockhpc.core.model import HISTOGRAM_BINS, Particles
 from flockhpc.core.settings import Settings
 from flockhpc.core.tasks import Task, Value
+from flockhpc.models.setups import ModelSetup
 from flockhpc.results.bulk import Reservation
-from flockhpc.results.reader import FORMAT_VERSION
+from flockhpc.results.records import FORMAT_VERSION
 from flockhpc.results.sources import TaskData
 from flockhpc.storage.samples import DTYPE
 
@@ -34,8 +35,14 @@ _SCALAR = h5s.create(h5s.SCALAR)
 
 
 class ResultsWriter:
-    def __init__(self, file: h5py.File, attributes: Mapping[str, Value], settings: Settings) -> None:
-        self._file = file
+    def __init__(
+        self,
+        file: h5py.File,
+        attributes: Mapping[str, Value],
+        models: Mapping[str, ModelSetup],
+        settings: Settings,
+    ) -> None:
+        self._file, self._models = file, models
         self._layout = h5p.create(h5p.DATASET_CREATE)
         self._layout.set_alloc_time(h5d.ALLOC_TIME_EARLY)
         self._layout.set_fill_time(h5d.FILL_TIME_NEVER)
@@ -43,12 +50,14 @@ class ResultsWriter:
         self._with_parents = h5p.create(h5p.LINK_CREATE)
         self._with_parents.set_create_intermediate_group(True)
         _annotate(self._file["/"].id, {**attributes, "format_version": FORMAT_VERSION})
-        recorded = {name: "automatic" if value is None else value for name, value in vars(settings).items()}
-        self._group(self._file.id, "analysis", recorded)
+        self._group(self._file.id, "analysis", settings.to_record())
+        for name, setup in models.items():
+            about = {"version": setup.version, "record": json.dumps(setup.to_record())}
+            self._group(self._file.id, f"models/{name}", about)
         self._tasks = self._group(self._file.id, "tasks")
         self._group(self._file.id, "pooled")
 
-    def add_task(self, task: Task, series: Sequence[Observable], data: TaskData | None) -> Reservation | None:
+    def add_task(self, task: Task, data: TaskData | None) -> Reservation | None:
         """Everything but the statistics. A task with no commit gets empty series, and nothing else."""
         run = task.run
         identity: dict[str, Value] = {"model": task.model, "seed": task.seed, "replica": task.replica}
@@ -60,7 +69,7 @@ class ResultsWriter:
         )
         rows = data.source.commit.series.rows if data else 0
         offsets: dict[str, int] = {}
-        for name, definition, units in series:
+        for name, definition, units in self._models[task.model].physics.series:
             about: dict[str, Value] = {
                 "definition": definition,
                 "units": units,

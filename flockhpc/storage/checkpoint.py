@@ -13,7 +13,7 @@ from flockhpc.core.tasks import Task
 from flockhpc.storage.files import DamagedError, encode_record, read_record
 from flockhpc.storage.samples import Extent
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Stamp(NamedTuple):
@@ -36,6 +36,7 @@ class Commit:
     seconds: float = 0.0  # spent computing
     until_met: str = ""  # the stopping rule that is met here, if any
     computed_by: tuple[str, ...] = ()  # every version and CPU type that took a step
+    model_version: str = ""  # format 1 has none
 
     @property
     def time(self) -> float:

@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from flockhpc.core.errors import FlockError, UsageError
-from flockhpc.core.model import Observable, Particles, start_name
+from flockhpc.core.model import Particles, start_name
+from flockhpc.core.physics import Observable
 from flockhpc.core.settings import Settings
 from flockhpc.core.tasks import Task
+from flockhpc.models.setups import ModelSetup, format_1_setup
 from flockhpc.storage.files import (
     TEMPORARY_SUFFIX,
     DamagedError,
@@ -27,7 +29,7 @@ from flockhpc.storage.files import (
 from flockhpc.storage.store import TASKS
 from flockhpc.storage.visibility import open_fresh, refresh_path, wait_to_see
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest"
 
 
@@ -39,9 +41,9 @@ class Manifest:
     tasks: tuple[Task, ...]
     step_seconds: tuple[float, ...]  # the models' estimates, one a task
     settings: Settings
-    series: Mapping[str, tuple[Observable, ...]]  # by model
-    parameter_definitions: Mapping[str, str]
+    models: Mapping[str, ModelSetup]  # by name
     starts: tuple[str, ...]  # the names of given initial states
+    git_commit: str = ""  # of the code that ran
 
 
 def read_manifest(output: Path) -> Manifest:
@@ -59,14 +61,19 @@ def read_manifest(output: Path) -> Manifest:
         raise UsageError(f"cannot read {path}: {error.strerror}") from None
     except DamagedError as error:
         raise FlockError(f"{path} is damaged: {error}. Running the deck again rebuilds it.") from None
-    del record["format_version"]
+    if record.pop("format_version") == 1:
+        definitions = record.pop("parameter_definitions").items()
+        models = {
+            name: format_1_setup(name, [Observable(*row) for row in rows], definitions)
+            for name, rows in record.pop("series").items()
+        }
+    else:
+        models = {name: ModelSetup.from_record(model) for name, model in record["models"].items()}
     typed: dict[str, Any] = {
         "tasks": tuple(map(Task.from_record, record["tasks"])),
         "step_seconds": tuple(record["step_seconds"]),
-        "series": {
-            model: tuple(Observable(*row) for row in rows) for model, rows in record["series"].items()
-        },
-        "settings": Settings(**record["settings"]),
+        "models": models,
+        "settings": Settings.from_record(record["settings"]),
         "starts": tuple(record["starts"]),
     }
     return Manifest(**record | typed)
@@ -82,7 +89,8 @@ def write_manifest(output: Path, manifest: Manifest, starts: Mapping[str, Partic
         buffer = io.BytesIO()
         np.savez(buffer, format_version=FORMAT_VERSION, **particles._asdict())
         _add_file(_start_path(output, name), buffer.getvalue())
-    record = {"format_version": FORMAT_VERSION, **vars(manifest), "settings": vars(manifest.settings)}
+    record = {"format_version": FORMAT_VERSION, **vars(manifest), "settings": manifest.settings.to_record()}
+    record["models"] = {name: setup.to_record() for name, setup in manifest.models.items()}
     record["tasks"] = [task.to_record() for task in manifest.tasks]
     replace_file(link_target(output / MANIFEST), [encode_record(record)])
 

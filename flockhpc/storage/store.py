@@ -194,16 +194,22 @@ class Store:
             self.snapshot_file(checkpoint.commit).flush()
         replace_file(self._newest, encode(checkpoint), keep_old_as=self._previous)
 
-    def record_failure(self, cause: str, steps: int) -> None:
-        """Note that the task failed somewhere after its commit at `steps`."""
-        record = {"format_version": FORMAT_VERSION, "task_id": self.task_id, "cause": cause, "steps": steps}
+    def record_failure(self, cause: str, stamp: Stamp) -> None:
+        """Note that the task failed somewhere after the commit with that `stamp`."""
+        record = {
+            "format_version": FORMAT_VERSION,
+            "task_id": self.task_id,
+            "cause": cause,
+            **stamp._asdict(),
+        }
+        self.create()
         replace_file(self._failure, [encode_record(record)])
 
     def failure(self, commit: Commit | None) -> str:
         """Why the task could not get past `commit`, which `peek` or `load` has just given, or ""."""
         with _unless_gone(), suppress(DamagedError), self._failure.open("rb") as file:
             record = read_record(file, FORMAT_VERSION)
-            own = record.get("task_id", self.task_id) == self.task_id  # version 1.0 wrote no id
-            if own and record["steps"] == (commit.steps if commit else 0):
+            ours = {"task_id": self.task_id, **(commit.stamp if commit else Stamp())._asdict()}
+            if all(record.get(key, value) == value for key, value in ours.items()):  # format 1 has only steps
                 return str(record["cause"])
         return ""

@@ -7,22 +7,23 @@ file that is being replaced, so results never shrink.
 
 import glob
 import time
-from collections import Counter, deque
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from flockhpc.core.errors import FlockError
+from flockhpc.core.tasks import Task
+from flockhpc.results.assembly import AnalysedTask, assemble
 from flockhpc.results.bulk import Reservation
 from flockhpc.results.earlier import Held
-from flockhpc.results.examine import AnalysedTask, Loss, PooledPoint, analyse, pool
+from flockhpc.results.examine import Examination, Loss, examine
 from flockhpc.results.hdf5_file import writable_hdf5
 from flockhpc.results.provenance import provenance
-from flockhpc.results.reader import RESULTS
+from flockhpc.results.records import RESULTS
 from flockhpc.results.replacing import keep_copy, reason_to_keep, require_replaceable
-from flockhpc.results.summaries import write_summaries
 from flockhpc.results.writer import ResultsWriter
 from flockhpc.storage.files import TEMPORARY_SUFFIX, DamagedError, link_target, sync, temporary_name, writing
 from flockhpc.storage.lease import Lease
@@ -31,7 +32,7 @@ from flockhpc.storage.store import NOTHING_EXPECTED, Expected
 from flockhpc.storage.visibility import fresh_status, refresh_path
 from flockhpc.sweep import parallel_output
 from flockhpc.sweep.deadline import Deadline
-from flockhpc.sweep.team import Job, Team, run_all
+from flockhpc.sweep.team import Team, run_all
 
 _ABANDONED_SECONDS = 86400
 
@@ -67,14 +68,13 @@ def collect(
     """Write results.h5 from what is committed. It only reads the stores, so another job may be running."""
     results = link_target(output / RESULTS)
     before = _fingerprint(results)
-    earlier = require_replaceable(output, manifest.tasks)
+    earlier = require_replaceable(output, manifest)
     temporary = temporary_name(results, "job-" if job else "collect-")
     try:
         with writing(results):
             _remove_leftovers(output, holds_lease=job is not None)
-            analyses = _analyses(team, output, manifest, earlier.held, job)
-            collected, rooms = _lay_out(analyses, output, manifest, temporary, notify)
-            how = parallel_output.fill(team, temporary, rooms, notify)
+            collected, reservations = _lay_out(team, output, manifest, temporary, earlier.held, notify, job)
+            how = parallel_output.fill(team, temporary, reservations, notify)
             sync(temporary)
             reason = reason_to_keep(output, manifest.tasks, earlier)
             if job:
@@ -97,67 +97,51 @@ def collect(
 
 
 def _lay_out(
-    analyses: Iterator[AnalysedTask | PooledPoint],
+    team: Team,
     output: Path,
     manifest: Manifest,
     path: Path,
+    held: Mapping[str, Held],
     notify: Callable[[str], None],
+    job: JobContext | None,
 ) -> tuple[Collected, list[Reservation]]:
-    settings = manifest.settings
-    about = {"deck": manifest.deck_text, "deck_name": manifest.deck_name, "command": manifest.command}
-    rooms, losses, work_left, task_rows, point_rows = [], [], False, {}, {}
-    with writable_hdf5(path, "w") as file:
-        writer = ResultsWriter(file, about | provenance(), settings)
-        for result in analyses:
-            if isinstance(result, PooledPoint):
-                point_rows[result.point_id] = result.findings.scalars
-                writer.add_tables(f"pooled/{result.point_id}", result.findings.tables)
-                continue
-            task = result.task
-            if result.notice:
-                notify(result.notice)
-            if result.loss:
-                losses.append(result.loss)
-            work_left |= result.work_left
-            task_rows[task.task_id] = result.findings.scalars | result.progress
-            if room := writer.add_task(task, manifest.series[task.model], result.data):
-                rooms.append(room)
-            writer.add_tables(f"tasks/{task.task_id}/statistics", result.findings.tables)
-        for name in manifest.starts:
-            writer.add_start(name, read_start(output, name))
-        write_summaries(
-            writer, manifest.tasks, task_rows, point_rows, manifest.parameter_definitions, settings
-        )
-    statuses = Counter(str(row["status"]) for row in task_rows.values())
-    return Collected(statuses, sorted(losses), work_left, ""), rooms
-
-
-def _analyses(
-    team: Team, output: Path, manifest: Manifest, held: Mapping[str, Held], job: JobContext | None
-) -> Iterator[AnalysedTask | PooledPoint]:
-    """Each task's analysis, and each point's as soon as its replicas are in, so that few are held."""
     settings, deadline = manifest.settings, job.deadline if job else None
-    awaited = Counter(task.point_id for task in manifest.tasks)
-    jobs: deque[Job] = deque()
-    for task in sorted(manifest.tasks, key=lambda task: (task.point_id, task.replica)):
+    statuses, losses, unfinished, reservations = Counter[str](), [], [], list[Reservation]()
+
+    def job_for(task: Task) -> Callable[[], AnalysedTask]:
         expected = _within(job.expected[task.task_id], deadline) if job else NOTHING_EXPECTED
-        jobs.append(partial(analyse, task, output, settings, expected, held.get(task.task_id)))
-    replicas: dict[str, list[AnalysedTask]] = {}
-    for result in run_all(team, jobs):
+        setup = manifest.models[task.model]
+        return partial(examine, task, setup, output, settings, expected, held.get(task.task_id))
+
+    def reserve_samples(analysed: AnalysedTask) -> None:
         if deadline and deadline.must_exit():
             raise OutOfTimeError
-        if isinstance(result, AnalysedTask):
-            point = result.task.point_id
-            replicas.setdefault(point, []).append(result)
-            if len(replicas[point]) == awaited[point]:
-                in_order = sorted(replicas.pop(point), key=lambda replica: replica.task.replica)
-                measured = [
-                    (replica.data.source, replica.findings)
-                    for replica in in_order
-                    if replica.data and replica.progress["status"] != "failed"
-                ]
-                jobs.appendleft(partial(pool, point, measured, settings))
-        yield result
+        found: Examination = analysed.extra
+        statuses[str(analysed.row["status"])] += 1
+        unfinished.append(found.work_left)
+        if found.notice:
+            notify(found.notice)
+        if found.loss:
+            losses.append(found.loss)
+        if reservation := writer.add_task(analysed.task, found.data):
+            reservations.append(reservation)
+
+    about = {"deck": manifest.deck_text, "deck_name": manifest.deck_name, "command": manifest.command}
+    with writable_hdf5(path, "w") as file:
+        writer = ResultsWriter(file, about | provenance(manifest.git_commit), manifest.models, settings)
+        run = partial(run_all, team)
+        assemble(
+            writer,
+            manifest.tasks,
+            manifest.models,
+            settings,
+            job_for=job_for,
+            add_samples=reserve_samples,
+            run=run,
+        )
+        for name in manifest.starts:
+            writer.add_start(name, read_start(output, name))
+    return Collected(statuses, sorted(losses), any(unfinished), ""), reservations
 
 
 def _within(expected: Expected, deadline: Deadline | None) -> Expected:

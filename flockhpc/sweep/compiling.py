@@ -5,21 +5,24 @@ from functools import partial
 
 import numpy as np
 
-from flockhpc.core.model import HISTOGRAM_BINS, Particles
+from flockhpc.core.model import Particles, empty_counts, start_trajectory
 from flockhpc.core.tasks import Task
 from flockhpc.kernels import cache
-from flockhpc.models import get_model
+from flockhpc.models.setups import ModelSetup
 from flockhpc.sweep.team import Team, run_on, workers_by_node
 
-Example = tuple[Task, Particles | None]
+Example = tuple[Task, ModelSetup, Particles | None]
 
 
-def prepare_kernels(team: Team, tasks: Iterable[Task], starts: Mapping[str, Particles]) -> int:
+def prepare_kernels(
+    team: Team, tasks: Iterable[Task], setups: Mapping[str, ModelSetup], starts: Mapping[str, Particles]
+) -> int:
     """Have every worker load the kernels that `tasks` need. Returns how many workers had to compile."""
     examples: dict[object, Example] = {}
+    models = {name: setup.load() for name, setup in setups.items()}
     for task in sorted(tasks, key=lambda task: int(task.parameters["n"])):
-        variant = (task.model, get_model(task.model).kernel_variant(task.parameters))
-        examples.setdefault(variant, (task, starts.get(task.given_start)))
+        variant = (task.model, models[task.model].kernel_variant(task.parameters))
+        examples.setdefault(variant, (task, setups[task.model], starts.get(task.given_start)))
     warm_up = partial(_warm_up, list(examples.values()))
     nodes = workers_by_node(team)
     first = run_on(team, {node[0]: partial(warm_up, None) for node in nodes})
@@ -33,13 +36,11 @@ def _warm_up(examples: list[Example], entries: dict[str, bytes] | None) -> tuple
     """Call every kernel once. Returns whether any was compiled, and the code unless it was given."""
     cache.entries.update(entries or {})
     compiled_before = len(cache.compilations)
-    for task, given in examples:
-        model = get_model(task.model)
-        state = model.initial_state(task.parameters, task.stream_key, given)
-        simulation = model.simulation(task.parameters, state)
-        counts = np.zeros((len(model.histograms(task.parameters)), HISTOGRAM_BINS + 2), np.int64)
-        simulation.advance(0)
-        simulation.record(0, np.empty((1, len(model.series))), counts)
-        simulation.state()
-        simulation.particles()
+    for task, setup, given in examples:
+        model = setup.load()
+        trajectory = start_trajectory(model, task, given)
+        trajectory.advance(0)
+        trajectory.record(0, np.empty((1, len(model.series))), empty_counts(model, task.parameters))
+        trajectory.state()
+        trajectory.particles()
     return len(cache.compilations) > compiled_before, cache.entries if entries is None else {}

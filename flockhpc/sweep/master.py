@@ -8,15 +8,16 @@ from typing import NamedTuple
 from flockhpc.core.errors import FlockError
 from flockhpc.storage.lease import Lease
 from flockhpc.storage.manifest import Manifest
+from flockhpc.storage.progress import Progress
 from flockhpc.storage.store import Expected
 from flockhpc.sweep.collect import estimate_writing_seconds
 from flockhpc.sweep.console import Console, wall_time
 from flockhpc.sweep.deadline import Deadline
+from flockhpc.sweep.measurement import Order
 from flockhpc.sweep.scheduler import Scheduler, Work
 from flockhpc.sweep.slices import SliceReport, run_slice
 from flockhpc.sweep.stopping import STOP
 from flockhpc.sweep.stopwatch import Stopwatch
-from flockhpc.sweep.survey import Progress
 from flockhpc.sweep.team import Team
 
 _PULSE_SECONDS = 0.1
@@ -37,19 +38,19 @@ class Master:
         team: Team,
         output: Path,
         manifest: Manifest,
-        standings: Sequence[Progress],
+        progress: Sequence[Progress],
         deadline: Deadline | None,
         lease: Lease,
         console: Console,
     ) -> None:
         self._team, self._output, self._tasks = team, output, manifest.tasks
         self._deadline, self._lease, self._console = deadline, lease, console
-        self._settings = manifest.settings
-        pairs = list(zip(self._tasks, standings, strict=True))
-        self.expected = {task.task_id: Expected.from_now(standing.stamp) for task, standing in pairs}
-        self._samples = sum(standing.steps / task.run.stride for task, standing in pairs)
-        self._earlier_seconds = sum(standing.seconds for standing in standings)
-        self._scheduler = Scheduler(remaining_work(manifest, standings), len(team.workers))
+        self._manifest = manifest
+        pairs = list(zip(self._tasks, progress, strict=True))
+        self.expected = {task.task_id: Expected.from_now(state.stamp) for task, state in pairs}
+        self._samples = sum(state.steps / task.run.stride for task, state in pairs)
+        self._earlier_seconds = sum(state.seconds for state in progress)
+        self._scheduler = Scheduler(remaining_work(manifest, progress), len(team.workers))
         self._running: dict[int, tuple[int, float, float]] = {}  # worker: task, start, planned seconds
         self._clock, self._pulsed = Stopwatch(), 0.0
         self._steps_taken, self._computed, self._failures, self._notices = 0, 0.0, 0, 0
@@ -88,21 +89,18 @@ class Master:
             return False
         self._running[worker] = (chosen.task, now, chosen.seconds)
         task = self._tasks[chosen.task]
-        expected = self.expected[task.task_id]
-        self._team.submit(
-            worker, partial(run_slice, task, self._output, self._settings, chosen.seconds, expected)
-        )
+        order = Order.of(self._manifest, chosen.task, self._output)
+        self._team.submit(worker, partial(run_slice, order, chosen.seconds, self.expected[task.task_id]))
         return True
 
     def _take_report(self, worker: int, report: SliceReport) -> None:
         index = self._running.pop(worker)[0]
         task = self._tasks[index]
-        steps = report.stamp.steps - self.expected[task.task_id].stamp.steps
-        self._scheduler.report(index, steps, report.seconds, report.overhead, ended=report.ended)
+        self._scheduler.report(index, report.steps, report.seconds, report.overhead, ended=report.ended)
+        self._samples += (report.stamp.steps - self.expected[task.task_id].stamp.steps) / task.run.stride
         # An unseen commit has been reported, so writing the results takes what is there.
         self.expected[task.task_id] = Expected() if report.unseen else Expected.from_now(report.stamp)
-        self._steps_taken += steps
-        self._samples += steps / task.run.stride
+        self._steps_taken += report.steps
         self._computed += report.seconds
         if report.notice:
             self._notices += 1
@@ -143,13 +141,12 @@ class Master:
             self._console.progress(now, fraction, f"{ended:,}/{len(self._tasks):,} tasks, about {left} left")
 
 
-def remaining_work(manifest: Manifest, standings: Sequence[Progress]) -> dict[int, Work]:
+def remaining_work(manifest: Manifest, progress: Sequence[Progress]) -> dict[int, Work]:
     """By index in the deck. A failed task is tried again."""
     work = {}
-    for index, (task, standing) in enumerate(zip(manifest.tasks, standings, strict=True)):
-        if standing.status != "complete":
-            measured = standing.step_seconds()
-            steps = task.run.total_steps - standing.steps
+    for index, (task, state) in enumerate(zip(manifest.tasks, progress, strict=True)):
+        if state.status != "complete":
+            measured = state.step_seconds()
             cost = measured or manifest.step_seconds[index]
-            work[index] = Work(steps, cost, bool(measured), task.run.checkpoint_every)
+            work[index] = Work(state.steps_left(task), cost, bool(measured), task.run.checkpoint_every)
     return work

@@ -3,18 +3,19 @@
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from flockhpc.core.errors import FlockError, UsageError
 from flockhpc.core.settings import Settings
 from flockhpc.deck import Deck
 from flockhpc.kernels.cache_files import distrust_reason
-from flockhpc.models import get_model
 from flockhpc.results.earlier import Held
-from flockhpc.results.reader import RESULTS
+from flockhpc.results.provenance import git_commit
+from flockhpc.results.records import RESULTS
 from flockhpc.results.replacing import require_replaceable
 from flockhpc.storage.lease import Lease
 from flockhpc.storage.manifest import Manifest, write_manifest
+from flockhpc.storage.progress import Progress
 from flockhpc.storage.store import Store, stored_task_ids
 from flockhpc.sweep import launcher, parallel_output, survey
 from flockhpc.sweep.collect import Collected, JobContext, OutOfTimeError, collect
@@ -32,20 +33,16 @@ class Outcome(NamedTuple):
 
 
 def make_manifest(deck: Deck, command: str) -> Manifest:
-    models = {name: get_model(name) for name in dict.fromkeys(task.model for task in deck.tasks)}
-    overrides: dict[str, Any] = dict(deck.analysis)
     return Manifest(
         deck_name=deck.name,
         deck_text=deck.text,
         command=command,
         tasks=deck.tasks,
-        step_seconds=tuple(models[task.model].step_seconds(task.parameters) for task in deck.tasks),
-        settings=Settings(**overrides),
-        series={name: model.series for name, model in models.items()},
-        parameter_definitions={
-            key.name: key.definition for model in models.values() for key in model.parameters
-        },
+        step_seconds=deck.step_seconds,
+        settings=Settings.from_record(deck.analysis),
+        models=deck.models,
         starts=tuple(deck.starts),
+        git_commit=git_commit(),
     )
 
 
@@ -56,20 +53,20 @@ def run_deck(
     parallel_output.chosen_way()
     manifest = make_manifest(deck, command)
     with Lease(output, console.notify) as lease:
-        earlier = require_replaceable(output, deck.tasks)
+        earlier = require_replaceable(output, manifest)
         survey.require_shared(team, lease.path)
-        inspections = survey.inspect_stores(team, output, deck.tasks, manifest.settings)
-        standings = [inspection.standing for inspection in inspections]
+        inspections = survey.inspect_stores(team, output, manifest)
+        progress = [inspection.progress for inspection in inspections]
         unfinished = [
-            task for task, state in zip(deck.tasks, standings, strict=True) if state.status != "complete"
+            task for task, state in zip(deck.tasks, progress, strict=True) if state.status != "complete"
         ]
         _announce(team, deck, output, inspections, len(unfinished), console)
-        _announce_losses(deck, standings, earlier.held, console)
-        if compiled := prepare_kernels(team, unfinished, deck.starts):
+        _announce_losses(deck, progress, earlier.held, console)
+        if compiled := prepare_kernels(team, unfinished, deck.models, deck.starts):
             console.say(f"compiled the kernels on {counted(compiled, 'rank')}")
             if distrust := distrust_reason():
                 console.notify(distrust)
-        master = Master(team, output, manifest, standings, deadline, lease, console)
+        master = Master(team, output, manifest, progress, deadline, lease, console)
         if deadline and unfinished and master.out_of_time():
             raise UsageError(_too_short(deadline, "start-up leaves no time to compute"))
         lease.confirm()
@@ -101,7 +98,7 @@ def _announce(
 ) -> None:
     workers = len(team.workers)
     who = "one process" if team.size == 1 else f"a master and {counted(workers, 'worker')}"
-    started = sum(inspection.standing.status == "partial" for inspection in inspections)
+    started = sum(inspection.progress.status == "partial" for inspection in inspections)
     complete = len(deck.tasks) - unfinished
     earlier = f" ({complete:,} complete already, {started:,} resumed)" if complete or started else ""
     console.say(f"{deck.name}: {counted(len(deck.tasks), 'task')}{earlier}, on {who}, in {output}")
@@ -115,7 +112,7 @@ def _announce(
             f"They are kept, but left out of {RESULTS}; the decks that made them are in {output / 'decks'}."
         )
     pairs = zip(deck.tasks, inspections, strict=True)
-    if longer := sum(inspection.standing.steps > task.run.total_steps for task, inspection in pairs):
+    if longer := sum(inspection.progress.steps > task.run.total_steps for task, inspection in pairs):
         console.notify(
             f"{counted(longer, 'task')} ran longer than this deck's duration; all their samples are used"
         )
@@ -135,9 +132,9 @@ def _announce(
 
 
 def _announce_losses(
-    deck: Deck, standings: Sequence[survey.Progress], held: Mapping[str, Held], console: Console
+    deck: Deck, progress: Sequence[Progress], held: Mapping[str, Held], console: Console
 ) -> None:
-    pairs = zip(deck.tasks, standings, strict=True)
+    pairs = zip(deck.tasks, progress, strict=True)
     if lost := sum(task.task_id in held and held[task.task_id].steps > state.steps for task, state in pairs):
         console.notify(
             f"the stores of {counted(lost, 'task')} hold less than {RESULTS} does: files were purged, "

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from flockhpc.core.columns import Recording
+from flockhpc.models.dossetti.physics import DossettiPhysics
+from flockhpc.results.statistics.replicas import Recording
 
 ETA = 1.5
 LAMINAR = np.sin(ETA) / ETA
-PARAMETERS = {"n": 200, "mu": 20, "eta": ETA, "kappa": 1.0, "initial": "translational"}
+PARAMETERS = {"n": 200, "mu": 20, "eta": ETA, "kappa": 1.0, "tc": 0.0, "initial": "translational"}
 
 
 def correlated(rng, size, time):
@@ -41,7 +42,7 @@ def flock_like(rng, high, false_starts=0.01):
 
 def recording(psi, first=0, sample_every=1.0, others=None, **parameters):
     series = {"psi": np.asarray(psi, dtype=float), **(others or {})}
-    return Recording("dossetti", PARAMETERS | parameters, sample_every, first, series)
+    return Recording(DossettiPhysics(), PARAMETERS | parameters, sample_every, first, series)
 
 
 def assert_covers(hits, rate=0.95):

@@ -11,12 +11,10 @@ from PIL import Image
 
 from flockhpc import open_results
 from flockhpc.core.errors import FlockError, UsageError
-from flockhpc.core.settings import DEFAULTS
-from flockhpc.deck import load_deck
 from flockhpc.results.replay import last_step, replay, time_step
 from flockhpc.sweep.slices import run_slice
 from tests.report.runs import command
-from tests.support import flockhpc, run_here, write_deck
+from tests.support import flockhpc, order_for, run_here, write_deck
 
 MODELS = ("dossetti", "vicsek", "network")
 
@@ -64,7 +62,7 @@ def test_a_partial_task_is_replayed_to_its_final_state_between_two_samples(run, 
     output = run_here(deck, tmp_path / "run")
     shutil.rmtree(output / "tasks")
     for _ in range(23):
-        run_slice(load_deck(deck).tasks[0], output, DEFAULTS, 0)
+        run_slice(order_for(deck, output), 0)
     (output / "results.h5").unlink()  # or it would keep the longer run
     command("collect", output)
     with open_results(output) as results:

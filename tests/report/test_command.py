@@ -6,14 +6,22 @@ import pytest
 
 from flockhpc import open_results
 from flockhpc.core.errors import UsageError
-from flockhpc.core.settings import DEFAULTS
 from flockhpc.deck import load_deck
 from flockhpc.report import folder
 from flockhpc.results.reanalyse import reanalyse, stored_settings
 from flockhpc.storage.store import Store
 from flockhpc.sweep.slices import run_slice
 from tests.report.runs import command, page_text, read_csv
-from tests.support import contents, environment, files_in, flockhpc, run_here, small_deck, write_deck
+from tests.support import (
+    contents,
+    environment,
+    files_in,
+    flockhpc,
+    order_for,
+    run_here,
+    small_deck,
+    write_deck,
+)
 
 
 def one_task(path, **extra):
@@ -57,9 +65,10 @@ def test_failed_partial_and_pending_tasks_are_named_first(tmp_path, capsys):
     assert "Pending: 3 of 3 tasks." in page_text(output / "report")
     assert "Nothing has been measured yet." in page_text(output / "report")
 
-    for task in tasks[:2]:
-        run_slice(task, output, DEFAULTS, 0)
-    Store(output, tasks[0].task_id).record_failure("<b>it diverged</b>", 1)
+    for index in range(2):
+        run_slice(order_for(tmp_path / "deck.yaml", output, index), 0)
+    store = Store(output, tasks[0].task_id)
+    store.record_failure("<b>it diverged</b>", store.peek().stamp)
     command("collect", output)
     command("report", output)
     warnings = page_text(output / "report").partition("Model dossetti")[0]

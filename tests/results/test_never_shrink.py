@@ -8,19 +8,28 @@ import pytest
 from flockhpc import open_results
 from flockhpc.cli.outcome import tell_results
 from flockhpc.core.errors import FlockError, UsageError
-from flockhpc.core.settings import DEFAULTS
 from flockhpc.deck import load_deck
 from flockhpc.results import earlier as earlier_results
+from flockhpc.storage.checkpoint import Stamp
 from flockhpc.storage.manifest import read_manifest
+from flockhpc.storage.progress import peek_progress
 from flockhpc.storage.store import Store
 from flockhpc.sweep import parallel_output
 from flockhpc.sweep.collect import collect
 from flockhpc.sweep.console import Console
 from flockhpc.sweep.slices import run_slice
 from flockhpc.sweep.stopping import STOP
-from flockhpc.sweep.survey import peek_progress
 from flockhpc.sweep.team import SoloTeam
-from tests.support import assert_same_results, contents, files_in, flockhpc, run_here, small_deck, write_deck
+from tests.support import (
+    assert_same_results,
+    contents,
+    files_in,
+    flockhpc,
+    order_for,
+    run_here,
+    small_deck,
+    write_deck,
+)
 
 
 def deck_of(folder, duration=40, **edits):
@@ -96,7 +105,7 @@ def test_the_commands_do_not_exit_0_while_the_results_are_the_only_copy(tmp_path
 
 def test_a_run_that_stops_before_it_has_caught_up_keeps_the_results(tmp_path, output, monkeypatch):
     purge(*stores(output))
-    run_slice(load_deck(deck_of(tmp_path)).tasks[0], output, DEFAULTS, 0)
+    run_slice(order_for(deck_of(tmp_path), output), 0)
     monkeypatch.setattr(STOP, "reason", "a signal")
     monkeypatch.setattr(earlier_results, "BLOCK_BYTES", 100)
     assert_same_results(run_here(deck_of(tmp_path), output), tmp_path / "whole")
@@ -104,9 +113,9 @@ def test_a_run_that_stops_before_it_has_caught_up_keeps_the_results(tmp_path, ou
 
 def test_other_tasks_advance_while_one_is_kept(tmp_path, output, monkeypatch):
     longer = deck_of(tmp_path, 60)
-    kept, advanced = load_deck(longer).tasks
+    kept = load_deck(longer).tasks[0]
     shutil.rmtree(Store(output, kept.task_id).path)
-    run_slice(advanced, output, DEFAULTS, 600)
+    run_slice(order_for(longer, output, 1), 600)
     monkeypatch.setattr(STOP, "reason", "a signal")
     with open_results(run_here(longer, output)) as results:
         assert results.summary["time"].tolist() == [45, 65]
@@ -120,7 +129,7 @@ def test_a_kept_task_is_still_ended_by_until_or_failed(tmp_path):
     ]
     run = {"duration": 1e5, "checkpoint_every": "0.001s"}
     deck = write_deck(tmp_path / "deck.yaml", parameters={"n": 21, "eta": 1}, cases=cases, run=run)
-    run_slice(load_deck(deck).tasks[1], tmp_path / "out", DEFAULTS, 0)
+    run_slice(order_for(deck, tmp_path / "out", 1), 0)
     before = contents(output := run_here(deck, tmp_path / "out"))
     purge(*stores(output))
     assert collect_here(output).statuses == {"complete": 1, "failed": 1}
@@ -171,7 +180,7 @@ def test_status_does_not_count_a_store_that_is_hollow_or_another_tasks(output, l
 
 def test_another_tasks_failure_is_not_this_ones(output):
     first, second = (Store(output, path.name) for path in stores(output))
-    first.record_failure("it diverged", 0)
+    first.record_failure("it diverged", Stamp())
     shutil.copy(first.path / "failure", second.path)
     assert (first.failure(None), second.failure(None)) == ("it diverged", "")
 

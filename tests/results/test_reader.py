@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 from flockhpc import FlockError, __version__, open_results
+from flockhpc.core.settings import DEFAULTS
 from flockhpc.models import REGISTRY, get_model
-from flockhpc.results.statistics.pipeline import POINT_COLUMNS, TASK_COLUMNS
+from flockhpc.models.dossetti.physics import DossettiPhysics
+from flockhpc.results.statistics.columns import point_columns, task_columns
 from flockhpc.results.summaries import PROGRESS_COLUMNS
 from tests.support import ROOT, flockhpc, run_here, small_deck
 
@@ -39,7 +41,7 @@ def output(tmp_path_factory):
 
 def test_plain_h5py_finds_the_documented_layout(output):
     with h5py.File(output / "results.h5") as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
         assert file.attrs["deck"].startswith("# η as typed")
         assert json.loads(file.attrs["versions"])["flockhpc"] == __version__
         assert {"git_commit", "command", "date"} <= set(file.attrs)
@@ -80,8 +82,8 @@ def test_every_dataset_says_what_it_is(output):
 def test_no_parameter_shares_its_name_with_another_summary_column():
     parameters = {parameter.name for name in REGISTRY for parameter in get_model(name).parameters}
     assert not parameters & {
-        *TASK_COLUMNS,
-        *POINT_COLUMNS,
+        *task_columns(DossettiPhysics(), DEFAULTS),
+        *point_columns(DossettiPhysics(), DEFAULTS),
         *PROGRESS_COLUMNS,
         "region",
         "model",

@@ -110,12 +110,12 @@ def test_a_newer_format_is_refused_and_left_untouched(tmp_path, pattern):
     path = next(run_here(deck, tmp_path / "out").glob(pattern))
     if pattern == "results.h5":
         with h5py.File(path, "r+") as file:
-            file.attrs["format_version"] = 2
+            file.attrs["format_version"] = 99
     else:
         header, _, body = path.read_bytes().split(b"\n", 2)
-        path.write_bytes(encode_record(json.loads(header) | {"format_version": 2}) + body)
+        path.write_bytes(encode_record(json.loads(header) | {"format_version": 99}) + body)
     before = files_in(tmp_path / "out")
-    with pytest.raises(UsageError, match=r"format version 2.*Upgrade"):
+    with pytest.raises(UsageError, match=r"format version 99.*Upgrade"):
         run_here(deck, tmp_path / "out")
     assert files_in(tmp_path / "out") == before
 

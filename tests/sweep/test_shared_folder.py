@@ -7,19 +7,19 @@ import numpy as np
 import pytest
 
 from flockhpc.core.errors import UsageError
-from flockhpc.core.settings import DEFAULTS
 from flockhpc.deck import load_deck
 from flockhpc.storage import visibility
 from flockhpc.storage.lease import Lease, current_holder
 from flockhpc.storage.manifest import read_manifest
+from flockhpc.storage.progress import peek_progress
 from flockhpc.storage.store import Expected, Store
-from flockhpc.sweep import master, slices
+from flockhpc.sweep import master
 from flockhpc.sweep.console import Console
 from flockhpc.sweep.run import run_deck
+from flockhpc.sweep.series import SeriesMeasurement
 from flockhpc.sweep.slices import run_slice
-from flockhpc.sweep.survey import peek_progress
 from tests.stale_nodes import Node, StaleTeam
-from tests.support import assert_same_results, files_in, run_here, small_deck
+from tests.support import assert_same_results, files_in, order_for, run_here, small_deck
 
 
 @pytest.fixture(autouse=True)
@@ -29,15 +29,16 @@ def one_writer(monkeypatch):
 
 @pytest.fixture
 def steps_taken(monkeypatch):
-    """The length of each slice."""
-    taken, run = [], slices._SeriesMeasurement.run
+    """The steps of each call."""
+    taken, advance = [], SeriesMeasurement.advance
 
-    def counted_run(trajectory, *arguments):
-        before = trajectory.position.steps
-        run(trajectory, *arguments)
-        taken.append(trajectory.position.steps - before)
+    def counted_advance(measurement, most_steps):
+        before = measurement.position.steps
+        steps = advance(measurement, most_steps)
+        taken.append(measurement.position.steps - before)
+        return steps
 
-    monkeypatch.setattr(slices._SeriesMeasurement, "run", counted_run)
+    monkeypatch.setattr(SeriesMeasurement, "advance", counted_advance)
     return taken
 
 
@@ -57,7 +58,7 @@ def test_tasks_that_change_node_repeat_no_work_and_keep_their_bits(tmp_path, cap
     team, output = StaleTeam(tmp_path / "shared", tmp_path / "aliases", lax), tmp_path / "shared" / "out"
     deck = many_slices(tmp_path / "deck.yaml")
     assert sweep(team, deck, output).statuses == {"complete": 2}
-    assert steps_taken == [1] * 20
+    assert sum(steps_taken) == 20
     printed = capsys.readouterr().err
     assert "damaged" not in printed and not list(output.rglob("*.damaged"))
     assert lax or "stale" not in printed
@@ -75,44 +76,44 @@ def test_a_second_job_on_the_same_nodes_goes_on_from_the_last_commits(tmp_path, 
 @pytest.fixture
 def behind(tmp_path):
     """A task with two commits, and a way to make a node that has seen only the first."""
-    task, output = load_deck(small_deck(tmp_path / "deck.yaml")).tasks[0], tmp_path / "shared" / "out"
+    order = order_for(small_deck(tmp_path / "deck.yaml"), tmp_path / "shared" / "out")
 
     def make(lax):
         node = Node(tmp_path / "shared", tmp_path / "aliases", lax)
-        run_slice(task, output, DEFAULTS, 0)
-        node.run(Store(output, task.task_id).peek)
-        return node, run_slice(task, output, DEFAULTS, 0).stamp
+        run_slice(order, 0)
+        node.run(Store(order.output, order.task.task_id).peek)
+        return node, run_slice(order, 0).stamp
 
-    return task, output, make
+    return order, make
 
 
 def test_a_stale_view_is_waited_out_and_reported(behind, monkeypatch):
-    task, output, make = behind
+    order, make = behind
     node, stamp = make(lax=1e6)
     # The cache runs out during the wait, and not by the clock, which a busy machine would beat.
     monkeypatch.setattr(visibility.time, "sleep", lambda _: node._names.clear())
-    report = node.run(lambda: run_slice(task, output, DEFAULTS, 0, Expected.from_now(stamp)))
+    report = node.run(lambda: run_slice(order, 0, Expected.from_now(stamp)))
     assert report.stamp.steps == stamp.steps + 1 and "had a stale view" in report.notice
 
 
 def test_a_view_that_stays_stale_is_not_computed_from(behind, monkeypatch):
-    task, output, make = behind
+    order, make = behind
     node, stamp = make(lax=1e6)
     monkeypatch.setattr(visibility, "PATIENCE_SECONDS", 0.1)
-    before = files_in(output)
-    report = node.run(lambda: run_slice(task, output, DEFAULTS, 0, Expected.from_now(stamp)))
+    before = files_in(order.output)
+    report = node.run(lambda: run_slice(order, 0, Expected.from_now(stamp)))
     assert report.unseen and "does not see the last commit" in report.notice
-    assert files_in(output) == before
+    assert files_in(order.output) == before
 
 
 def test_a_store_purged_during_a_run_is_left_to_the_next_run(tmp_path, monkeypatch, capsys):
     deck, output = many_slices(tmp_path / "deck.yaml"), tmp_path / "out"
     victim = load_deck(deck).tasks[0]
 
-    def purging_slice(task, *arguments):
-        report = run_slice(task, *arguments)
-        if task == victim and report.stamp.steps == 3 and not report.unseen:
-            shutil.rmtree(Store(output, task.task_id).path)
+    def purging_slice(order, *arguments):
+        report = run_slice(order, *arguments)
+        if order.task == victim and report.stamp.steps == 3 and not report.unseen:
+            shutil.rmtree(Store(output, victim.task_id).path)
         return report
 
     with monkeypatch.context() as patch:
@@ -125,17 +126,17 @@ def test_a_store_purged_during_a_run_is_left_to_the_next_run(tmp_path, monkeypat
 
 
 def test_a_worker_that_wakes_after_another_job_went_further_does_not_undo_that(tmp_path, monkeypatch):
-    task, output = load_deck(small_deck(tmp_path / "deck.yaml")).tasks[0], tmp_path / "out"
-    commit = slices._SeriesMeasurement.commit
+    order = order_for(small_deck(tmp_path / "deck.yaml"), tmp_path / "out")
+    checkpoint = SeriesMeasurement.checkpoint
 
-    def commit_after_the_other_job(trajectory, seconds):
+    def checkpoint_after_the_other_job(measurement):
         monkeypatch.undo()
-        assert run_slice(task, output, DEFAULTS, 600).ended
-        commit(trajectory, seconds)
+        assert run_slice(order, 600).ended
+        return checkpoint(measurement)
 
-    monkeypatch.setattr(slices._SeriesMeasurement, "commit", commit_after_the_other_job)
-    run_slice(task, output, DEFAULTS, 0)
-    assert Store(output, task.task_id).peek().steps == task.run.total_steps
+    monkeypatch.setattr(SeriesMeasurement, "checkpoint", checkpoint_after_the_other_job)
+    run_slice(order, 0)
+    assert Store(order.output, order.task.task_id).peek().steps == order.task.run.total_steps
 
 
 def test_a_login_node_sees_the_folder_the_manifest_and_the_commits_as_they_are_now(tmp_path):
@@ -145,8 +146,8 @@ def test_a_login_node_sees_the_folder_the_manifest_and_the_commits_as_they_are_n
         login.run(lambda: read_manifest(output))
     for duration in (20, 40):
         run_here(small_deck(tmp_path / "deck.yaml", duration=duration), output)
-        standings = login.run(lambda: peek_progress(output, read_manifest(output)))
-        assert [(state.status, state.steps) for state in standings] == [("complete", 40 * (5 + duration))] * 2
+        progress = login.run(lambda: peek_progress(output, read_manifest(output)))
+        assert [(state.status, state.steps) for state in progress] == [("complete", 40 * (5 + duration))] * 2
     with Lease(output, print):
         assert login.run(lambda: current_holder(output))
     assert not login.run(lambda: current_holder(output))

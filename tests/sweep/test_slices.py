@@ -6,12 +6,11 @@ import pytest
 
 from flockhpc import open_results
 from flockhpc.core.model import HISTOGRAM_BINS
-from flockhpc.core.settings import Settings
 from flockhpc.deck import load_deck
 from flockhpc.models import get_model
 from flockhpc.storage.store import Store
 from flockhpc.sweep.slices import run_slice
-from tests.support import assert_same_results, run_here, small_deck
+from tests.support import assert_same_results, order_for, run_here, small_deck
 
 
 def naive_run(task):
@@ -66,8 +65,9 @@ def test_memory_and_the_size_of_a_checkpoint_do_not_grow_with_duration(tmp_path)
     task, peaks, sizes = load_deck(deck).tasks[0], [], []
     for samples in (10, 20_000, 200_000):  # the first loads the kernels
         longer = replace(task, run=replace(task.run, measured_samples=samples))
+        order = order_for(deck, tmp_path / str(samples))
         tracemalloc.start()
-        assert run_slice(longer, tmp_path / str(samples), Settings(), 600).ended
+        assert run_slice(order._replace(task=longer), 600).ended
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
         sizes.append((Store(tmp_path / str(samples), task.task_id).path / "checkpoint").stat().st_size)

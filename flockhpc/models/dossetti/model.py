@@ -32,7 +32,8 @@ from flockhpc.models.dossetti.noise import (
     relaxation,
     turned_direction,
 )
-from flockhpc.models.dossetti.observables import SERIES, Scales, count_step, make_scales, measure
+from flockhpc.models.dossetti.observables import Scales, count_step, make_scales, measure
+from flockhpc.models.dossetti.physics import SERIES, DossettiPhysics
 from flockhpc.models.dossetti.repulsion import Cores, make_cores, repel
 from flockhpc.models.dossetti.starts import initial_flock
 from flockhpc.models.dossetti.state import Floats, Flock
@@ -141,10 +142,8 @@ class DossettiTrajectory(Trajectory):
         return Particles(np.ascontiguousarray(flock.position.T + flock.centre), flock.velocity.T.copy())
 
 
-class _Dossetti(Model):
-    name = "dossetti"
-    parameters = keys.PARAMETERS
-    series = SERIES
+class Dossetti(DossettiPhysics, Model):
+    divergence_advice = "a smaller dt may cure it"
 
     def resolve(self, given: Parameters, notify: keys.Notify) -> dict[str, Value]:
         return keys.resolve(given, notify)
@@ -175,4 +174,4 @@ class _Dossetti(Model):
         return DossettiTrajectory(parameters, state, self.time_step(parameters))
 
 
-MODEL = _Dossetti()
+MODEL = Dossetti()

@@ -6,24 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flockhpc.core.model import Histogram, Observable
+from flockhpc.core.model import Histogram
 from flockhpc.kernels.averages import mean, tally
 from flockhpc.kernels.jit import inline, routine
 from flockhpc.models.dossetti.state import Floats, Flock
-
-SERIES = (
-    Observable("psi", "speed of the centre of mass, |V_cm|", "v0"),
-    Observable("rotation", "mean of L_i / (|x_i - X_cm| |v_i - V_cm|); Lambda is its mean magnitude", "1"),
-    Observable("sigma_parallel", "mean square distance from the centre of mass, along V_cm", "x0^2"),
-    Observable("sigma_perp", "mean square distance from the centre of mass, across V_cm", "x0^2"),
-    Observable("neighbour_range", "mean distance from a particle to its mu neighbours; 0 at mu = 0", "x0"),
-    Observable("x_cm", "x of the centre of mass", "x0"),
-    Observable("y_cm", "y of the centre of mass", "x0"),
-    Observable("vx_cm", "x velocity of the centre of mass", "v0"),
-    Observable("vy_cm", "y velocity of the centre of mass", "v0"),
-    Observable("speed", "mean speed of a particle", "v0"),
-    Observable("reversals", "reversals of single particles' rotation about X_cm, summed since t = 0", "1"),
-)
 
 _TOP_SPEED = 2.0
 # In units of the noiseless ring's angular momentum, kappa^(-1/2).
@@ -106,7 +92,7 @@ def measure(
     counts: NDArray[np.int64],
     scratch: Floats,
 ) -> None:
-    """Write one sample to `row`, in the order of `SERIES`, and add to the histograms. `scratch` is (2, n)."""
+    """Write one sample to `row`, in the series' order, and add to the histograms. `scratch` is (2, n)."""
     x, y, vx, vy = flock.position[0], flock.position[1], flock.velocity[0], flock.velocity[1]
     terms, momentum = scratch[0], scratch[1]
 

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable
 
-from flockhpc.core.model import Parameter, ParameterError
+from flockhpc.core.model import ParameterError
+from flockhpc.core.physics import Parameter
 from flockhpc.core.tasks import Parameters, Value
 
 Notify = Callable[[str, str], None]
@@ -101,6 +102,10 @@ def resolve(given: Parameters, notify: Notify) -> dict[str, Value]:
     return point | {"dt": _time_step(point, given.get("dt"), notify)}
 
 
+def neighbours_for(connectivity: float, n: int) -> int:
+    return min(math.floor(connectivity * n + 0.5 + _ROUNDING), n - 1)
+
+
 def _mu(given: Parameters, notify: Notify) -> int:
     n, mu, connectivity = int(given["n"]), given.get("mu"), given.get("connectivity")
     if mu is not None:
@@ -112,7 +117,7 @@ def _mu(given: Parameters, notify: Notify) -> int:
             raise ParameterError("mu", "give mu (a number of neighbours) or connectivity (mu / n)")
         return mu
     wanted = n - 1 if connectivity in ("global", 1) else float(connectivity) * n
-    count = min(math.floor(wanted + 0.5 + _ROUNDING), n - 1)
+    count = neighbours_for(1.0 if connectivity == "global" else float(connectivity), n)
     if mu not in (None, count):
         conflict = f"connectivity = {connectivity} means mu = {count} at n = {n}, but mu = {mu}"
         raise ParameterError("connectivity", f"{conflict}: give only one of them")

@@ -2,18 +2,27 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from flockhpc.core.columns import Scalar
+from flockhpc.core.columns import Column, Scalar, text_column
+from flockhpc.core.physics import Regions, StateName
 from flockhpc.core.settings import Settings
-from flockhpc.results.statistics.columns import POINT_COLUMNS, STATES
 
 Row = Mapping[str, Scalar]
 
-REGION_CRITERION = (
+STATES = (StateName("translational", "TranS"), StateName("oscillatory", "OscS"))
+REGION_COLUMNS = {"region": text_column("I | II | III | IV | undecided, or empty where it does not apply")}
+CRITICAL_COLUMNS = {
+    "name": text_column("eta_ot, eta_tb, eta_bo, eta_to, eta_c or eta_reversal"),
+    "eta": Column("midway between the points that are estimated to lie on its two sides", "rad"),
+    "eta_low": Column("the greatest eta that is decided to be below the critical point", "rad"),
+    "eta_high": Column("the least eta that is decided to be above the critical point", "rad"),
+    "observation_time": Column("the length from t = 0 of the shortest run at the bracket's ends", "t0"),
+}
+CRITERION = (
     "The runs from both starts are pooled from t = 0, and each state's exit rate is its exits over the time "
     "spent in it. Region I: the half-lives of both states exceed the observation time. Elsewhere the two "
     "rates give each state's long-run share of the time. Region II: that of OscS is below region_share. "
@@ -32,6 +41,7 @@ _BORDERS = {
     ("II", "IV"): "eta_to",
     ("I", "IV"): "eta_c",
 }
+_STARTS = [state.name for state in STATES]
 _RING = "ring"  # the parameter that only an oscillatory start depends on
 
 
@@ -48,14 +58,14 @@ class _Verdict(NamedTuple):
         return self.label if len(self.possible) == 1 else UNDECIDED
 
 
-def classify_regions(points: Sequence[Row], settings: Settings) -> tuple[list[str], list[dict[str, Scalar]]]:
+def classify(points: Sequence[Row], parameters: Collection[str], settings: Settings) -> Regions:
     """The region of each point, and one row for each critical point on each line in eta.
 
     A row holds the parameters that are fixed along its line, and `CRITICAL_COLUMNS`.
     """
     regions = [""] * len(points)
     critical: list[dict[str, Scalar]] = []
-    for fixed, line in _lines(points):
+    for fixed, line in _lines(points, parameters):
         rows = {eta: [points[index] for index in line[eta]] for eta in sorted(line)}
         verdicts = _mark_slow_coexistence([_region(eta, starts, settings) for eta, starts in rows.items()])
         for verdict in verdicts:
@@ -70,21 +80,19 @@ def classify_regions(points: Sequence[Row], settings: Settings) -> tuple[list[st
         if fixed.get("mu") == 0:
             onsets = [each for eta, starts in rows.items() for each in _reversals(eta, starts, settings)]
             critical += _bracket(fixed, "eta_reversal", onsets, ("steady",), ("reversing",))
-    return regions, critical
+    return Regions(regions, critical)
 
 
-def _lines(points: Sequence[Row]) -> list[tuple[dict[str, Scalar], dict[float, list[int]]]]:
+def _lines(
+    points: Sequence[Row], parameters: Collection[str]
+) -> list[tuple[dict[str, Scalar], dict[float, list[int]]]]:
     """The fixed parameters of each line, and the indices of its points at each eta."""
+    held = sorted({"model", "seed", *parameters} - {"eta", "initial", _RING})
     families: dict[tuple, list[int]] = defaultdict(list)
     for index, point in enumerate(points):
         # With global coupling TranS is the only state, though at eta near pi it sinks into the noise.
-        if "mu" in point and point["mu"] != int(point["n"]) - 1 and point.get("initial") in STATES:
-            fixed = (
-                (name, value)
-                for name, value in sorted(point.items())
-                if name not in POINT_COLUMNS and name not in ("eta", "initial", _RING) and value == value
-            )
-            families[tuple(fixed)].append(index)
+        if point["mu"] != int(point["n"]) - 1 and point["initial"] in _STARTS:
+            families[tuple((name, point[name]) for name in held if name in point)].append(index)
 
     lines = []
     for fixed_items, members in families.items():
@@ -119,7 +127,7 @@ def _by_rates(starts: Sequence[Row], observed: float, settings: Settings) -> lis
     time_t, time_o, down, up = (
         sum(_number(row, f"total_{what}_{state}") for row in starts)
         for what in ("time", "exits")
-        for state in STATES
+        for state in _STARTS
     )
     if not (time_t and time_o):
         return [UNDECIDED]

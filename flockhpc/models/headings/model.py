@@ -1,40 +1,14 @@
-"""What the Vicsek and network models share: unit headings, their noise, their start and their Psi."""
-
-import math
+"""The start and the stepping that models of unit headings share."""
 
 import numpy as np
 
-from flockhpc.core.model import (
-    HISTOGRAM_BINS,
-    Histogram,
-    Observable,
-    Parameter,
-    Particles,
-    Trajectory,
-)
+from flockhpc.core.model import HISTOGRAM_BINS, Histogram, Particles, Trajectory
 from flockhpc.core.tasks import Parameters
 from flockhpc.kernels.random import Stream
+from flockhpc.models.headings.physics import PSI, series
 from flockhpc.models.headings.step import Headings, randomise
 
-ETA = Parameter("eta", "float", "the noise: each turn is uniform on [-eta, eta]", minimum=0, maximum=math.pi)
-INITIAL = Parameter(
-    "initial",
-    "start",
-    "the headings at t = 0: all along x, random, or a stored state",
-    default="ordered",
-    words=("ordered", "random"),
-)
-
-_PSI = Observable("psi", "order parameter: the magnitude of the mean unit heading", "1")
-HISTOGRAMS = (Histogram(*_PSI, 0.0, 1.0),)
-
-
-def series(velocity_units: str) -> tuple[Observable, ...]:
-    return (
-        _PSI,
-        Observable("vx_cm", "x component of the mean velocity", velocity_units),
-        Observable("vy_cm", "y component of the mean velocity", velocity_units),
-    )
+HISTOGRAMS = (Histogram(*PSI, 0.0, 1.0),)
 
 
 def initial_headings(parameters: Parameters, stream: Stream, given: Particles | None) -> Headings:

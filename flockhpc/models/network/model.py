@@ -11,24 +11,16 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from flockhpc.core.model import Histogram, Model, Parameter, Particles, State, Trajectory
+from flockhpc.core.model import Histogram, Model, Particles, State, Trajectory
 from flockhpc.core.tasks import Parameters
 from flockhpc.kernels.random import new_stream
 from flockhpc.models.headings import model as headings
 from flockhpc.models.headings.step import Headings
-from flockhpc.models.network.step import MAX_ELEMENTS, Network, run
+from flockhpc.models.network.physics import NetworkPhysics
+from flockhpc.models.network.step import Network, run
 
 
-class VectorialNetwork(Model):
-    name = "network"
-    parameters = (
-        Parameter("n", "int", "the number of elements", minimum=2, maximum=MAX_ELEMENTS),
-        Parameter("inputs", "int", "how many elements each one aligns with", minimum=1, maximum=100_000),
-        headings.ETA,
-        headings.INITIAL,
-    )
-    series = headings.series("1")
-
+class VectorialNetwork(NetworkPhysics, Model):
     def step_seconds(self, parameters: Parameters) -> float:
         return 1e-7 + int(parameters["n"]) * (5e-9 + 1.5e-9 * int(parameters["inputs"]))
 

@@ -10,11 +10,6 @@ from flockhpc.kernels.memory import borrowed
 from flockhpc.kernels.random import Stream, fill_bits
 from flockhpc.models.headings.step import Floats, Headings, align, measure
 
-__all__ = ["MAX_ELEMENTS", "Network", "run"]
-
-# A word's top 40 bits times n must fit 64 bits.
-MAX_ELEMENTS = 10_000_000
-
 
 class Network(NamedTuple):
     headings: Headings

@@ -13,36 +13,19 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from flockhpc.core.model import Histogram, Model, Parameter, ParameterError, Particles, State, Trajectory
+from flockhpc.core.model import Histogram, Model, ParameterError, Particles, State, Trajectory
 from flockhpc.core.tasks import Parameters, Value
 from flockhpc.kernels.random import new_stream
 from flockhpc.models.headings import model as headings
 from flockhpc.models.headings.step import Headings, draw_uniform
 from flockhpc.models.vicsek.cells import new_cells
+from flockhpc.models.vicsek.physics import MAX_PARTICLES, VicsekPhysics, is_global
 from flockhpc.models.vicsek.step import BoxedFlock, Rules, run
 
-MAX_PARTICLES = 10_000_000
 MAX_RADII = 100_000  # across the box, so that its 32-bit coordinates still resolve a radius well
 
 
-def is_global(parameters: Parameters) -> bool:
-    """No two particles are further apart than half the box's diagonal."""
-    return float(parameters["radius"]) >= float(parameters["box"]) * math.sqrt(0.5)
-
-
-class Vicsek(Model):
-    name = "vicsek"
-    parameters = (
-        Parameter("n", "int", "the number of particles", optional=True, minimum=2, maximum=MAX_PARTICLES),
-        Parameter("density", "float", "n / box^2", optional=True, minimum=1e-12, instead_of="n"),
-        Parameter("box", "float", "the side L of the box", optional=True, minimum=1e-6, maximum=1e9),
-        Parameter("radius", "float", "the range r of the alignment", default=1.0, above=0, words=("global",)),
-        Parameter("speed", "float", "the distance v0 moved in a step", default=0.03, above=0, maximum=1e6),
-        headings.ETA,
-        headings.INITIAL,
-    )
-    series = headings.series("length / step")
-
+class Vicsek(VicsekPhysics, Model):
     def resolve(self, given: Parameters, notify: Callable[[str, str], None]) -> dict[str, Value]:
         n, box = _size(given, notify)
         radius = box if given["radius"] == "global" else float(given["radius"])

@@ -6,22 +6,20 @@ import numpy as np
 
 from flockhpc.analysis.distribution import pooled_crest, pooled_moments
 from flockhpc.analysis.means import Estimate, mean_with_error, pooled_mean
-from flockhpc.core.columns import Recording, Scalar
+from flockhpc.core.columns import Scalar
+from flockhpc.core.physics import Average
 from flockhpc.core.settings import Settings
-from flockhpc.results.statistics.columns import AVERAGED
-from flockhpc.results.statistics.replicas import EachReplica, PointSeries
+from flockhpc.results.statistics.replicas import EachReplica, PointSeries, Recording
 from flockhpc.results.statistics.states import States
 
 FEW_TRANSITIONS = "too few transitions for an error bar"
-# Columns that are not named after their series. "speed" is taken: it is a parameter of the Vicsek model.
-_SERIES_OF = {"mean_speed": "speed", "reversal_rate": "reversals"}
 
 
-def average(name: str, runs: PointSeries, states: States | None, settings: Settings) -> Estimate:
+def average(wanted: Average, runs: PointSeries, states: States | None, settings: Settings) -> Estimate:
     """The mean of one series over the measured time of all replicas."""
     estimates, samples = [], []
     for replica, recording in enumerate(runs.recordings):
-        values = runs[replica].measured if name == "psi" else _measured(name, recording)
+        values = runs[replica].measured if wanted.name == "psi" else _measured(wanted, recording)
         estimates.append(mean_with_error(values, sample_every=recording.sample_every, settings=settings))
         samples.append(values.size)
     estimate = pooled_mean(estimates, samples, settings)
@@ -33,9 +31,9 @@ def average(name: str, runs: PointSeries, states: States | None, settings: Setti
     return estimate
 
 
-def _measured(name: str, recording: Recording) -> np.ndarray:
-    values = np.asarray(recording.series[name], dtype=np.float64)
-    if name == "reversals":  # stored as a running total
+def _measured(wanted: Average, recording: Recording) -> np.ndarray:
+    values = np.asarray(recording.series[wanted.series], dtype=np.float64)
+    if wanted.kind == "rate":
         values = values[max(recording.first_measured - 1, 0) :]
         values = np.diff(values[np.isfinite(values)]) / (
             int(recording.parameters["n"]) * recording.sample_every
@@ -44,13 +42,15 @@ def _measured(name: str, recording: Recording) -> np.ndarray:
         values = values[recording.first_measured :]
     defined = np.abs(values) < 1e30  # a dispersion, say, has no direction when the flock is at rest
     values = values if defined.all() else values[defined]
-    return np.abs(values) if name == "rotation" else values
+    return np.abs(values) if wanted.kind == "magnitude" else values
 
 
 def average_columns(runs: PointSeries, states: States | None, settings: Settings) -> dict[str, Scalar]:
-    names = {_SERIES_OF.get(column, column): column for column in (*AVERAGED, "reversal_rate")}
-    recorded = set(runs.recordings[0].series)
-    estimates = {names[name]: average(name, runs, states, settings) for name in names if name in recorded}
+    estimates = {
+        wanted.name: average(wanted, runs, states, settings)
+        for wanted in runs.physics.all_averages()
+        if all(wanted.series in recording.series for recording in runs.recordings)
+    }
 
     columns: dict[str, Scalar] = {"correlation_time": estimates["psi"].correlation_time}
     notes: dict[str, list[str]] = {}

@@ -1,146 +1,163 @@
-"""The name, definition and units of everything that the analysis stores."""
-
-import math
+"""The name, definition and units of everything that the statistics store, in a model's own words."""
 
 import numpy as np
 
-from flockhpc.core.columns import Column, Dataset
+from flockhpc.core.columns import Column, Dataset, text_column
+from flockhpc.core.physics import Physics, StateName
+from flockhpc.core.settings import Settings
 
-STATES = {"translational": "TranS", "oscillatory": "OscS"}
-AVERAGED = {
-    "psi": ("Psi, the speed of the centre of mass", "v0"),
-    "rotation": ("the magnitude of the normalised angular momentum: Lambda", "1"),
-    "sigma_parallel": ("the mean square dispersion along the flock's velocity", "x0^2"),
-    "sigma_perp": ("the mean square dispersion across the flock's velocity", "x0^2"),
-    "neighbour_range": ("the distance to the neighbours", "x0"),
-    "mean_speed": ("the individual speed", "v0"),
-}
+Columns = dict[str, Column]
 
 
-def _value(name: str, definition: str, units: str = "1") -> dict[str, Column]:
-    return {name: Column(definition, units, math.nan)}
+def _count(definition: str) -> Column:
+    return Column(definition, "1", 0)
 
 
-def _count(name: str, definition: str) -> dict[str, Column]:
-    return {name: Column(definition, "1", 0)}
+def _estimate(name: str, definition: str, units: str = "1") -> Columns:
+    return {name: Column(definition, units), f"{name}_err": Column(f"the standard error of {name}", units)}
 
 
-def _text(name: str, definition: str) -> dict[str, Column]:
-    return {name: Column(definition, "", "")}
+def _interval(name: str, definition: str, units: str) -> Columns:
+    return _estimate(name, definition, units) | {
+        f"{name}_{end}": Column(f"the {side} confidence limit of {name}; with no event, a bound", units)
+        for end, side in (("low", "lower"), ("high", "upper"))
+    }
 
 
-def _estimate(name: str, definition: str, units: str = "1") -> dict[str, Column]:
-    return _value(name, definition, units) | _value(f"{name}_err", f"the standard error of {name}", units)
+def _averages(physics: Physics, *, rates: bool) -> Columns:
+    columns: Columns = {}
+    for average in physics.all_averages():
+        if (average.kind == "rate") == rates:
+            columns |= _estimate(average.name, average.definition, average.units)
+    return columns
 
 
-def _interval(name: str, definition: str, units: str) -> dict[str, Column]:
-    return (
-        _estimate(name, definition, units)
-        | _value(f"{name}_low", f"the lower confidence limit of {name}; with no event, a bound", units)
-        | _value(f"{name}_high", f"the upper confidence limit of {name}; with no event, a bound", units)
-    )
+def _order_parameter(time: str, psi: str) -> Columns:
+    return {
+        "error_note": text_column("why some error bars are NaN; empty if all are honest"),
+        "measured_time": Column("the time after the transient, summed over replicas", time),
+        "observation_time": Column("the length of a run from t = 0, averaged over replicas", time),
+        "correlation_time": Column("the integral of Psi's autocorrelation over positive lags", time),
+        **_estimate("skewness", "the skewness of P(Psi)"),
+        **_estimate("kurtosis", "the excess kurtosis of P(Psi): 0 for a Gaussian"),
+        **_estimate("binder", "the Binder cumulant, 1 - <Psi^4> / (3 <Psi^2>^2)"),
+        **_estimate("susceptibility", "N times the variance of Psi", _squared(psi)),
+        "crest_mean": Column("the centre of the Gaussian fitted to the highest peak of P(Psi)", psi),
+        "crest_width": Column("the standard deviation of that Gaussian", psi),
+        "crest_weight": Column("the area under that Gaussian"),
+        "tail_excess": Column("the share of time over 3 widths below the crest, less the Gaussian's own"),
+        "bimodality": Column("Sarle's coefficient, (skewness^2 + 1) / (kurtosis + 3): 1/3 for a Gaussian"),
+    }
 
 
-def _merged(*groups: dict[str, Column]) -> dict[str, Column]:
-    return {name: column for group in groups for name, column in group.items()}
+def _squared(units: str) -> str:
+    return units if units == "1" else f"{units}^2" if units.isalnum() else f"({units})^2"
 
 
-def _state(state: str, label: str) -> dict[str, Column]:
-    return _merged(
-        _count(f"exits_{state}", f"transitions out of {label} in the measured time"),
-        _interval(f"dwell_{state}", f"the mean stay in {label}: the time in it over its exits", "t0"),
-        _interval(f"exit_rate_{state}", f"exits from {label} per unit of time in it", "1/t0"),
-        _value(f"total_time_{state}", f"the time in {label} from t = 0, which decides the region", "t0"),
-        _count(f"total_exits_{state}", f"exits from {label} from t = 0, which decide the region"),
-    )
+def _one_state(state: StateName, time: str) -> Columns:
+    name, label = state
+    return {
+        f"exits_{name}": _count(f"transitions out of {label} in the measured time"),
+        **_interval(f"dwell_{name}", f"the mean dwell in {label}: the time in it over its exits", time),
+        **_interval(f"exit_rate_{name}", f"exits from {label} per unit of time in it", f"1/{time}"),
+        f"total_time_{name}": Column(f"the time in {label} from t = 0", time),
+        f"total_exits_{name}": _count(f"exits from {label} from t = 0"),
+    }
 
 
-_SHARED = _merged(
-    *(_estimate(name, f"the mean of {what}", units) for name, (what, units) in AVERAGED.items()),
-    _text("error_note", "why some error bars are NaN; empty if all are honest"),
-    _value("measured_time", "the time after the transient, summed over replicas", "t0"),
-    _value("observation_time", "the length of a run from t = 0, averaged over replicas", "t0"),
-    _value("correlation_time", "the integral of Psi's autocorrelation over positive lags", "t0"),
-    _estimate("skewness", "the skewness of P(Psi)"),
-    _estimate("kurtosis", "the excess kurtosis of P(Psi): 0 for a Gaussian"),
-    _estimate("binder", "the Binder cumulant, 1 - <Psi^4> / (3 <Psi^2>^2)"),
-    _estimate("susceptibility", "N times the variance of Psi", "v0^2"),
-    _value("crest_mean", "the centre of the Gaussian fitted to the highest peak of P(Psi)", "v0"),
-    _value("crest_width", "the standard deviation of that Gaussian", "v0"),
-    _value("crest_weight", "the area under that Gaussian"),
-    _value("tail_excess", "the share of time over 3 widths below the crest, less the Gaussian's own"),
-    _value("bimodality", "Sarle's coefficient, (skewness^2 + 1) / (kurtosis + 3): 1/3 for a Gaussian"),
-    _value("valley", "the density of smoothed Psi in its valley, over its lesser peak; 1 for one peak"),
-    _value("valley_unsmoothed", "the same for Psi itself"),
-    _text("state_note", "why no transitions are counted; empty if the states can be told apart"),
-    _value("psi_lower", "the threshold below which a run enters OscS", "v0"),
-    _value("psi_upper", "the threshold above which a run enters TranS", "v0"),
-    _value("smoothing_time", "the time over which Psi is averaged before it meets the thresholds", "t0"),
-    _count("transitions", "transitions either way in the measured time; 0 if state_note is not empty"),
-    _count("crossings", "passages between the thresholds in the measured time, noise included"),
-    _estimate("share_translational", "the share of the measured time in TranS; the rest is in OscS"),
-    *(_state(state, label) for state, label in STATES.items()),
-    _value("psi_burst", "the threshold below which a burst begins", "v0"),
-    _value("psi_recovery", "the threshold above which a burst is over", "v0"),
-    _count("bursts", "bursts that begin in the measured time"),
-    _interval("burst_rate", "bursts per unit of time in TranS", "1/t0"),
-    _estimate("burst_duration", "the mean time from a burst's onset to its recovery or transition", "t0"),
-    _estimate("burst_depth", "the mean distance from the crest of TranS to a burst's lowest Psi", "v0"),
-    _estimate("burst_transition_share", "the share of finished bursts that end in a transition"),
-    _interval("laminar_time", "the mean time from a recovery to the next burst", "t0"),
-    _estimate("reversal_rate", "reversals of rotation per particle and unit of measured time", "1/t0"),
-)
+def _two_states(high: StateName, low: StateName, time: str, psi: str) -> Columns:
+    share = f"the share of the measured time in {high.label}; the rest is in {low.label}"
+    depth = f"the mean distance from the crest of {high.label} to a burst's lowest Psi"
+    return {
+        "valley": Column("the density of smoothed Psi in its valley, over its lesser peak; 1 for one peak"),
+        "valley_unsmoothed": Column("the same for Psi itself"),
+        "state_note": text_column("why no transitions are counted; empty if the states can be told apart"),
+        "psi_lower": Column(f"the threshold below which a run enters {low.label}", psi),
+        "psi_upper": Column(f"the threshold above which a run enters {high.label}", psi),
+        "smoothing_time": Column("the time over which Psi is averaged before it meets the thresholds", time),
+        "transitions": _count("transitions either way in the measured time; 0 if state_note is not empty"),
+        "crossings": _count("passages between the thresholds in the measured time, noise included"),
+        **_estimate(f"share_{high.name}", share),
+        **_one_state(high, time),
+        **_one_state(low, time),
+        "psi_burst": Column("the threshold below which a burst begins", psi),
+        "psi_recovery": Column("the threshold above which a burst is over", psi),
+        "bursts": _count("bursts that begin in the measured time"),
+        **_interval("burst_rate", f"bursts per unit of time in {high.label}", f"1/{time}"),
+        **_estimate(
+            "burst_duration", "the mean time from a burst's onset to its recovery or transition", time
+        ),
+        **_estimate("burst_depth", depth, psi),
+        **_estimate("burst_transition_share", "the share of finished bursts that end in a transition"),
+        **_interval("laminar_time", "the mean time from a recovery to the next burst", time),
+    }
 
-TASK_COLUMNS = _SHARED | _value("escape_time", "when the run first left its initial state, from t = 0", "t0")
 
-POINT_COLUMNS = _merged(
-    _SHARED,
-    _text("law_translational", "the best law for the stays in TranS; none if all are rejected"),
-    _text("law_oscillatory", "the best law for the stays in OscS; none if all are rejected"),
-    _text("law_laminar", "the best law for the laminar intervals; none if all are rejected"),
-)
+def _shared(physics: Physics, settings: Settings) -> Columns:
+    time, psi = physics.time_units, physics.series[0].units
+    columns = _averages(physics, rates=False) | _order_parameter(time, psi)
+    if states := physics.states_under(settings):
+        columns |= _two_states(states[0], states[1], time, psi)
+    return columns | _averages(physics, rates=True)
 
-CRITICAL_COLUMNS = _merged(
-    _text("name", "eta_ot, eta_tb, eta_bo, eta_to, eta_c or eta_reversal"),
-    _value("eta", "midway between the points that are estimated to lie on its two sides", "rad"),
-    _value("eta_low", "the greatest eta that is decided to be below the critical point", "rad"),
-    _value("eta_high", "the least eta that is decided to be above the critical point", "rad"),
-    _value("observation_time", "the length from t = 0 of the shortest run at the bracket's ends", "t0"),
-)
+
+def task_columns(physics: Physics, settings: Settings) -> Columns:
+    columns = _shared(physics, settings)
+    if physics.states_under(settings):
+        columns["escape_time"] = Column(
+            "when the run first left its initial state, from t = 0", physics.time_units
+        )
+    return columns
+
+
+def point_columns(physics: Physics, settings: Settings) -> Columns:
+    columns = _shared(physics, settings)
+    if states := physics.states_under(settings):
+        kinds = {name: f"dwells in {label}" for name, label in states} | {"laminar": "laminar intervals"}
+        for kind, what in kinds.items():
+            columns[f"law_{kind}"] = text_column(f"the best law for the {what}; none if all are rejected")
+    return columns
+
 
 _TABLES = {
     "transitions": (
         "every transition from t = 0, those in the transient too: its time and the state that it leads to",
-        "time: t0",
+        "time: {time}",
     ),
     "bursts": (
         "every burst in the measured time; outcome is recovered, transition or unfinished",
-        "time, duration: t0; depth: v0",
+        "time, duration: {time}; depth: {psi}",
     ),
     "survival": (
-        "for each kind of stay, in logarithmic bins (start, time]: exits, censored stays, "
+        "for each kind of dwell, in logarithmic bins (start, time]: exits, censored dwells, "
         "the density, and the Kaplan-Meier curve at time with its confidence limits",
-        "start, time: t0; density: 1/t0",
+        "start, time: {time}; density: 1/{time}",
     ),
     "sensitivity": (
-        "crossings, share of time and mean stays for other thresholds, as fractions of sin(eta)/eta",
-        "dwell_*: t0",
+        "crossings, share of time and mean dwells for other thresholds, in the units of lower_threshold",
+        "dwell_*: {time}",
     ),
     "smoothing": (
-        "crossings, share of time and mean stays for other smoothing times",
-        "smoothing, dwell_*: t0",
+        "crossings, share of time and mean dwells for other smoothing times",
+        "smoothing, dwell_*: {time}",
     ),
     "spectrum": (
         "the one-sided power spectral density of Psi, averaged over the modes of logarithmic bins",
-        "frequency: 1/t0; power: v0^2 t0",
+        "frequency: 1/{time}; power: {power}",
     ),
     "fits": (
-        "maximum-likelihood fits of the stays beyond shortest, for each kind and law, with a test of fit",
-        "shortest, scale, slow_scale: t0",
+        "maximum-likelihood fits of the dwells beyond shortest, for each kind and law, with a test of fit",
+        "shortest, scale, slow_scale: {time}",
     ),
 }
 
 
-def described(**tables: np.ndarray) -> dict[str, Dataset]:
+def described(physics: Physics, **tables: np.ndarray) -> dict[str, Dataset]:
     """The tables that have rows, with their definitions."""
-    return {name: Dataset(values, *_TABLES[name]) for name, values in tables.items() if values.size}
+    time, psi = physics.time_units, physics.series[0].units
+    units = {"time": time, "psi": psi, "power": f"{_squared(psi)} {time}".removeprefix("1 ")}
+    return {
+        name: Dataset(values, _TABLES[name][0], _TABLES[name][1].format(**units))
+        for name, values in tables.items()
+        if values.size
+    }

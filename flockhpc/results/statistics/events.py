@@ -11,11 +11,11 @@ from flockhpc.analysis.bursts import Bursts, burst_levels, trace_bursts
 from flockhpc.analysis.distribution import pooled_crest
 from flockhpc.analysis.dwells import Dwells, MeanDwell, mean_dwell, pool_dwells
 from flockhpc.analysis.transitions import StatePath
+from flockhpc.analysis.valley import pooled_valley
 from flockhpc.core.columns import Scalar
 from flockhpc.core.settings import Settings
-from flockhpc.results.statistics.columns import STATES
 from flockhpc.results.statistics.replicas import EachReplica, PointSeries
-from flockhpc.results.statistics.states import NOISY, Levels, States, paths_of, pooled_valley
+from flockhpc.results.statistics.states import NOISY, Levels, States, paths_of
 
 # Shifts of the lower and upper thresholds, in units of the gap between them.
 _SHIFTS = ((0, 0), (-0.1, 0), (0.1, 0), (0, -0.1), (0, 0.1), (-0.1, 0.1), (0.2, -0.2))
@@ -23,39 +23,45 @@ _SMOOTHINGS = (0, 0.5, 1, 2, 4)  # in units of the smoothing time
 
 
 class Events(NamedTuple):
-    stays: dict[str, Dwells]  # by kind: translational, oscillatory and laminar, where they are defined
-    bursts: list[Bursts]  # one entry a replica, or none where there is no TranS
+    dwells: dict[str, Dwells]  # by kind: each state's, and the laminar intervals, where they are defined
+    bursts: list[Bursts]  # one entry a replica, or none where there is no high state
 
 
 def find_events(runs: PointSeries, states: States, settings: Settings) -> Events:
-    stays = {} if states.note else _dwells(states.paths, runs.firsts)
+    names = _names(runs, settings)
+    dwells = {} if states.note else _dwells(states.paths, runs.firsts, names)
     if states.note == NOISY or runs.noiseless:
-        return Events(stays, [])
+        return Events(dwells, [])
 
-    def translational(replica: int) -> Floats:
+    def in_high_state(replica: int) -> Floats:
         return runs[replica].measured[states.paths[replica].is_high()[runs.firsts[replica] :]]
 
-    crest = pooled_crest(EachReplica(translational, len(runs)))
+    crest = pooled_crest(EachReplica(in_high_state, len(runs)))
     thresholds = burst_levels(crest, states.levels.lower, states.levels.upper, settings)
     if math.isnan(thresholds.onset):
-        return Events(stays, [])
+        return Events(dwells, [])
     bursts = [
-        trace_bursts(run.psi, path, thresholds, run.first)
+        trace_bursts(run.values, path, thresholds, run.first)
         for run, path in zip(runs, states.paths, strict=True)
     ]
-    return Events(stays | {"laminar": pool_dwells([each.laminar for each in bursts])}, bursts)
+    return Events(dwells | {"laminar": pool_dwells([each.laminar for each in bursts])}, bursts)
 
 
-def _dwells(paths: Sequence[StatePath], firsts: Sequence[int]) -> dict[str, Dwells]:
+def _names(runs: PointSeries, settings: Settings) -> list[str]:
+    return [state.name for state in runs.physics.states_under(settings)]
+
+
+def _dwells(paths: Sequence[StatePath], firsts: Sequence[int], names: Sequence[str]) -> dict[str, Dwells]:
     return {
         state: pool_dwells(
             [path.dwells(high=high, first=first) for path, first in zip(paths, firsts, strict=True)]
         )
-        for state, high in zip(STATES, (True, False), strict=True)
+        for state, high in zip(names, (True, False), strict=True)
     }
 
 
 def state_columns(runs: PointSeries, states: States, events: Events, settings: Settings) -> dict[str, Scalar]:
+    names = _names(runs, settings)
     columns: dict[str, Scalar] = {
         "state_note": states.note,
         "valley": states.valley,
@@ -67,21 +73,21 @@ def state_columns(runs: PointSeries, states: States, events: Events, settings: S
     }
     if states.note != NOISY:
         columns["valley_unsmoothed"] = pooled_valley(runs, states.levels.lower, states.levels.upper, 0)
-    for state, whole in _dwells(states.paths, [0] * len(states.paths)).items():
+    for state, whole in _dwells(states.paths, [0] * len(states.paths), names).items():
         columns[f"total_time_{state}"] = float(whole.duration.sum())
         columns[f"total_exits_{state}"] = int(whole.end_seen.sum())
     if states.note:
         return columns
 
-    high, low = (mean_dwell(events.stays[state], settings=settings) for state in STATES)
-    for state, dwell in zip(STATES, (high, low), strict=True):
+    high, low = (mean_dwell(events.dwells[state], settings=settings) for state in names)
+    for state, dwell in zip(names, (high, low), strict=True):
         columns[f"exits_{state}"] = dwell.exits
         columns |= _time_columns(f"dwell_{state}", dwell) | _rate_columns(f"exit_rate_{state}", dwell)
     if high.time + low.time:
-        share = columns["share_translational"] = high.time / (high.time + low.time)
+        share = columns[f"share_{names[0]}"] = high.time / (high.time + low.time)
         if states.transitions >= settings.min_transitions:
             relative = math.hypot(high.error / high.mean, low.error / low.mean)
-            columns["share_translational_err"] = share * (1 - share) * relative
+            columns[f"share_{names[0]}_err"] = share * (1 - share) * relative
     return columns
 
 
@@ -108,8 +114,9 @@ def burst_columns(runs: PointSeries, states: States, events: Events, settings: S
         return {}
     table = np.concatenate([each.events for each in events.bursts])
     finished = table[table["outcome"] != b"unfinished"]
-    laminar = mean_dwell(events.stays["laminar"], settings=settings)
-    in_state = float(_dwells(states.paths, runs.firsts)["translational"].duration.sum())
+    laminar = mean_dwell(events.dwells["laminar"], settings=settings)
+    names = _names(runs, settings)
+    in_state = float(_dwells(states.paths, runs.firsts, names)[names[0]].duration.sum())
     columns: dict[str, Scalar] = {
         "psi_burst": events.bursts[0].levels.onset,
         "psi_recovery": events.bursts[0].levels.recovery,
@@ -142,7 +149,7 @@ def sensitivity(runs: PointSeries, levels: Levels, settings: Settings) -> dict[s
     for run in runs:
         moved.append(paths_of(run, levels.smoothing, pairs))
         smoothed.append([paths_of(run, time, pairs[:1])[0] for time in times])
-    lower, upper = (pairs / levels.laminar).T
+    lower, upper = (pairs / levels.scale).T
     tables = {"sensitivity": structured(lower=lower, upper=upper, **_recount(moved, runs, settings))}
     if times.size > 1:
         tables["smoothing"] = structured(smoothing=times, **_recount(smoothed, runs, settings))
@@ -150,17 +157,19 @@ def sensitivity(runs: PointSeries, levels: Levels, settings: Settings) -> dict[s
 
 
 def _recount(by_run: list[list[StatePath]], runs: PointSeries, settings: Settings) -> dict[str, list[float]]:
-    rows = []
+    rows, names = [], _names(runs, settings)
     for paths in zip(*by_run, strict=True):
-        high, low = (mean_dwell(stays, settings=settings) for stays in _dwells(paths, runs.firsts).values())
+        high, low = (
+            mean_dwell(dwells, settings=settings) for dwells in _dwells(paths, runs.firsts, names).values()
+        )
         rows.append(
             {
                 "crossings": high.exits + low.exits,
-                "share_translational": high.time / (high.time + low.time or math.nan),
-                "dwell_translational": high.mean,
-                "dwell_translational_err": high.error,
-                "dwell_oscillatory": low.mean,
-                "dwell_oscillatory_err": low.error,
+                f"share_{names[0]}": high.time / (high.time + low.time or math.nan),
+                f"dwell_{names[0]}": high.mean,
+                f"dwell_{names[0]}_err": high.error,
+                f"dwell_{names[1]}": low.mean,
+                f"dwell_{names[1]}_err": low.error,
             }
         )
     return {name: [row[name] for row in rows] for name in rows[0]}
@@ -171,5 +180,7 @@ def by_kind(tables: Mapping[str, np.ndarray]) -> np.ndarray:
     if not tables:
         return np.empty(0)
     rows = np.concatenate(list(tables.values()))
-    kinds = np.repeat(np.array(list(tables), "S13"), [table.size for table in tables.values()])
+    kinds = np.repeat(
+        np.array(list(tables), f"S{max(13, *map(len, tables))}"), [table.size for table in tables.values()]
+    )
     return structured(kind=kinds, **{name: rows[name] for name in rows.dtype.names or ()})

@@ -1,23 +1,28 @@
 """The Psi series of a point's replicas, read one at a time and never joined."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from flockhpc.analysis.arrays import Floats
-from flockhpc.core.columns import Recording
+from flockhpc.analysis.arrays import Floats, ReplicaSeries
+from flockhpc.core.physics import Physics
+from flockhpc.core.tasks import Parameters, Task
 
 
-class ReplicaSeries(NamedTuple):
-    psi: Floats  # from t = 0
-    first: int  # the first measured sample
+class Recording(NamedTuple):
+    """What one task has recorded so far."""
+
+    physics: Physics
+    parameters: Parameters
     sample_every: float
+    first_measured: int  # the samples before this index are the transient
+    series: Mapping[str, Floats]  # from t = 0; each look-up may read the disk anew
 
-    @property
-    def measured(self) -> Floats:
-        return self.psi[self.first :]
+    @classmethod
+    def of(cls, task: Task, physics: Physics, series: Mapping[str, Floats]) -> "Recording":
+        return cls(physics, task.parameters, task.run.sample_every, task.run.transient_samples + 1, series)
 
 
 class PointSeries:
@@ -26,8 +31,8 @@ class PointSeries:
     def __init__(self, recordings: Sequence[Recording]) -> None:
         self.recordings = recordings
         self.firsts = [recording.first_measured for recording in recordings]
-        # With no noise Psi still moves, by relaxation and rounding, but those are no fluctuations.
-        self.noiseless = bool(recordings) and recordings[0].parameters["eta"] == 0
+        self.physics = recordings[0].physics
+        self.noiseless = self.physics.is_noiseless(recordings[0].parameters)
         self._held: dict[int, ReplicaSeries] = {}
 
     def __len__(self) -> int:

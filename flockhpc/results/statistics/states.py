@@ -1,27 +1,17 @@
-"""Whether TranS and OscS can be told apart in a point's runs, and each run's path between them."""
+"""Whether a model's two states can be told apart in a point's runs, and each run's path between them."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from flockhpc.analysis.arrays import as_series
-from flockhpc.analysis.transitions import StatePath, check_detector, running_mean, trace, window_of
-from flockhpc.core.columns import Scalar
+from flockhpc.analysis.arrays import ReplicaSeries
+from flockhpc.analysis.transitions import StatePath, running_mean, trace, window_of
+from flockhpc.analysis.valley import pooled_valley
 from flockhpc.core.settings import Settings
-from flockhpc.results.statistics.replicas import PointSeries, ReplicaSeries
+from flockhpc.results.statistics.replicas import PointSeries, Recording
 
-# Near the peak of OscS and the lowest peak of TranS, in smoothed Psi over sin(eta)/eta, across region III.
-_LOWER, _UPPER = 0.25, 0.6
-_BINS_IN_GAP = 24
-_BINS_AVERAGED = 6
-_MARGIN = 4  # gaps on either side in which peaks are sought
-# The square root of a Poisson count has a standard error of 1/2, so this is over two of a difference.
-_LEAST_RISE = 1.5
-
-NO_SECOND_STATE = "the model has no oscillatory state"
 NOISY = "states cannot be told apart: the noise in Psi is as large as the gap between them"
 ONE_PEAK = "states cannot be told apart: P(Psi) has no clear second peak"
 
@@ -31,8 +21,8 @@ class Levels(NamedTuple):
 
     lower: float
     upper: float
-    laminar: float  # sin(eta)/eta
-    noise: float  # the root-mean-square of the mean of N independent headings' fluctuations
+    scale: float  # of which the thresholds are fractions
+    noise: float
     smoothing: float  # before it meets the thresholds
     peak_smoothing: float  # before its peaks are sought
 
@@ -48,47 +38,17 @@ class States(NamedTuple):
     transitions: int
 
 
-def levels_for(parameters: Mapping[str, Scalar], settings: Settings) -> Levels | None:
-    """None for a model without the two states, unless the settings give thresholds."""
-    automatic = settings.lower_threshold is None
-    if automatic and "mu" not in parameters:
+def levels_for(recording: Recording, settings: Settings) -> Levels | None:
+    """None for a model without two states, unless the settings give thresholds."""
+    detector = recording.physics.detector(recording.parameters)
+    lower, upper = settings.lower_threshold or detector.lower, settings.upper_threshold or detector.upper
+    if lower is None or upper is None or not recording.physics.states_under(settings):
         return None
-    laminar = max(float(np.sinc(float(parameters["eta"]) / math.pi)), 0.0)
-    noise = math.sqrt((1 - laminar**2) / int(parameters["n"]))
-    lower, upper = settings.lower_threshold or _LOWER, settings.upper_threshold or _UPPER
-    # Noise and bursts last about tc, and a state lasts longer. Thresholds that a user gives are meant for
-    # Psi itself, unless a smoothing comes with them.
-    time = float(parameters.get("tc", 0)) if settings.smoothing is None else settings.smoothing
-    smoothing = time if automatic or settings.smoothing else 0.0
-    return Levels(lower * laminar, upper * laminar, laminar, noise, smoothing, time)
-
-
-def valley_depth(
-    series: ArrayLike, lower: float, upper: float, *, smoothing: float = 0.0, sample_every: float = 1.0
-) -> float:
-    """The least density between the thresholds over the lesser peak beside it, or 1 if there is no valley."""
-    run = ReplicaSeries(as_series(series, sample_every), 0, sample_every)
-    check_detector(lower, upper, smoothing)
-    return pooled_valley([run], lower, upper, smoothing)
-
-
-def pooled_valley(runs: Iterable[ReplicaSeries], lower: float, upper: float, smoothing: float) -> float:
-    bins = (2 * _MARGIN + 1) * _BINS_IN_GAP
-    counts = np.zeros(bins + 2)
-    for run in runs:
-        window = window_of(smoothing, run.sample_every)
-        values = running_mean(run.psi, window)[run.first :]
-        position = ((values - lower) / (upper - lower) + _MARGIN) * _BINS_IN_GAP + 1
-        # A window's worth of smoothed samples counts as one observation.
-        counts += np.bincount(np.clip(position, 0, bins + 1).astype(np.intp), minlength=bins + 2) / window
-
-    density = np.convolve(counts[1:-1], np.ones(_BINS_AVERAGED), "same")
-    peak = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
-    between = slice(_MARGIN * _BINS_IN_GAP, (_MARGIN + 1) * _BINS_IN_GAP + 1)
-    density, peak = density[between], peak[between]
-    rise = np.sqrt(peak) - np.sqrt(density)
-    best = int(rise.argmax())
-    return float(density[best] / peak[best]) if rise[best] > _LEAST_RISE else 1.0
+    time = detector.smoothing if settings.smoothing is None else settings.smoothing
+    # Thresholds that a user gives are meant for Psi itself, unless a smoothing comes with them.
+    smoothing = time if settings.lower_threshold is None or settings.smoothing else 0.0
+    scale = detector.scale
+    return Levels(lower * scale, upper * scale, scale, detector.noise, smoothing, time)
 
 
 def find_states(runs: PointSeries, levels: Levels, settings: Settings) -> States:
@@ -109,7 +69,7 @@ def paths_of(
 ) -> list[StatePath]:
     """The run's path for each pair of thresholds."""
     window = window_of(smoothing, run.sample_every)
-    smooth = running_mean(run.psi, window)
+    smooth = running_mean(run.values, window)
     return [trace(smooth, lower, upper, run.sample_every, window) for lower, upper in thresholds]
 
 
@@ -125,7 +85,7 @@ def _escape_alone(run: ReplicaSeries, levels: Levels) -> StatePath:
     if run.measured.size:
         divide = max((levels.lower + levels.upper) / 2, 2 * levels.noise)
         home = bool(np.median(run.measured) > divide)
-        arrival = int(np.argmax((run.psi > divide) == home))
+        arrival = int(np.argmax((run.values > divide) == home))
         index, high = ([0, arrival], [not home, home]) if arrival else ([0], [home])
     entries = np.array(index, np.intp)
-    return StatePath(entries, np.array(high, bool), np.zeros_like(entries), run.psi.size, run.sample_every)
+    return StatePath(entries, np.array(high, bool), np.zeros_like(entries), run.values.size, run.sample_every)

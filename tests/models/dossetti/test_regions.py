@@ -1,7 +1,10 @@
 import pytest
 
 from flockhpc.analysis import Settings
-from flockhpc.results.statistics.pipeline import CRITICAL_COLUMNS, classify_regions
+from flockhpc.models.dossetti.physics import DossettiPhysics
+from flockhpc.models.dossetti.regions import CRITICAL_COLUMNS
+
+classify_regions = DossettiPhysics().regions
 
 T = 20_000.0
 # For each start: time in TranS, time in OscS, exits from TranS, exits from OscS.
@@ -111,10 +114,9 @@ def test_reversals_set_in_at_one_for_each_particle_in_the_observation_time():
 
 def test_points_without_data_or_without_the_two_states_get_no_region():
     rows = [
-        {"model": "vicsek", "n": 100, "eta": 1.0, "psi": 0.8},
         {"model": "dossetti", "n": 9, "mu": 0, "eta": 1.0, "initial": "oscillatory"},
         point(1.0, "state-abc", BEHAVIOUR["III"][0]),
         point(1.0, "translational", BEHAVIOUR["IV"][0], mu=199),
         *line("I", measured_time=0.0),
     ]
-    assert classify_regions(rows, Settings()) == (["", "undecided", "", "", "undecided", "undecided"], [])
+    assert classify_regions(rows, Settings()) == (["undecided", "", "", "undecided", "undecided"], [])

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from flockhpc.core.columns import Recording
 from flockhpc.core.model import HISTOGRAM_BINS
 from flockhpc.core.tasks import Run, Task
 from flockhpc.models import get_model
+from flockhpc.results.statistics.replicas import Recording
 
 
 def simulate(duration, transient=1000, replica=0, **given):
@@ -21,4 +21,4 @@ def simulate(duration, transient=1000, replica=0, **given):
     simulation.record(0, rows[:1], counts)
     simulation.record(run.stride, rows[1:], counts)
     series = {each.name: column.copy() for each, column in zip(model.series, rows.T, strict=True)}
-    return Recording(model.name, parameters, run.sample_every, transient + 1, series)
+    return Recording(model, parameters, run.sample_every, transient + 1, series)

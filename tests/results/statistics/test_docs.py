@@ -3,7 +3,8 @@ import re
 from pathlib import Path
 
 from flockhpc import analysis
-from flockhpc.results.statistics.pipeline import CRITICAL_COLUMNS, POINT_COLUMNS, TASK_COLUMNS
+from flockhpc.models.dossetti.physics import DossettiPhysics
+from flockhpc.results.statistics.columns import point_columns, task_columns
 
 PAGE = (Path(__file__).parents[3] / "docs" / "statistics.md").read_text(encoding="utf-8")
 
@@ -13,7 +14,9 @@ def test_the_example_in_the_manual_runs():
 
 
 def test_the_manual_names_every_column_and_function():
-    for name in (*TASK_COLUMNS, *POINT_COLUMNS, *CRITICAL_COLUMNS, *analysis.__all__):
+    physics, settings = DossettiPhysics(), analysis.Settings()
+    columns = task_columns(physics, settings) | point_columns(physics, settings) | physics.critical_columns
+    for name in (*columns, *analysis.__all__):
         stem = re.sub(r"_(err|low|high)$", "", name)
         assert re.search(rf"[`.]({stem}|{re.sub('translational|oscillatory', 'STATE', stem)})[`(]", PAGE), (
             name

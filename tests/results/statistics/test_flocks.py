@@ -5,7 +5,8 @@ from functools import cache
 import pytest
 
 from flockhpc.analysis import Settings
-from flockhpc.results.statistics.pipeline import analyse_task, classify_regions, pool_replicas
+from flockhpc.models.dossetti.physics import DossettiPhysics
+from flockhpc.results.statistics.pipeline import analyse_task, pool_replicas
 from tests.results.statistics.flocks import simulate
 
 pytestmark = pytest.mark.validate
@@ -16,7 +17,7 @@ cached = cache(simulate)
 
 def row(mu, eta, initial="translational", n=200):
     run = cached(20_000, n=n, mu=mu, eta=eta, initial=initial)
-    return {"model": run.model, **run.parameters} | pool_replicas(
+    return {"model": run.physics.name, **run.parameters} | pool_replicas(
         [run], [analyse_task(run, DEFAULTS)], DEFAULTS
     ).scalars
 
@@ -61,4 +62,4 @@ def test_psi_is_nearly_gaussian_without_alignment_and_has_a_tail_of_bursts_with_
     [(0, 0.4, "I"), (0, 0.7, "IV"), (20, 0.8, "I"), (20, 1.4, "II"), (40, 2.094, "III"), (20, 2.8, "IV")],
 )
 def test_points_well_inside_the_papers_regions_are_found_there(mu, eta, region):
-    assert classify_regions([row(mu, eta, start) for start in STARTS], DEFAULTS)[0] == [region] * 2
+    assert DossettiPhysics().regions([row(mu, eta, start) for start in STARTS], DEFAULTS)[0] == [region] * 2

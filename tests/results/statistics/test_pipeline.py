@@ -10,21 +10,22 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flockhpc.analysis import Settings
-from flockhpc.core.columns import Recording
+from flockhpc.models.dossetti.physics import DossettiPhysics
+from flockhpc.models.vicsek.physics import VicsekPhysics
 from flockhpc.results.statistics.averages import FEW_TRANSITIONS
+from flockhpc.results.statistics.columns import point_columns, task_columns
 from flockhpc.results.statistics.pipeline import (
-    POINT_COLUMNS,
-    TASK_COLUMNS,
     analyse_task,
-    classify_regions,
     pool_replicas,
     statistics_suffice,
 )
-from flockhpc.results.statistics.states import NO_SECOND_STATE, NOISY, ONE_PEAK
+from flockhpc.results.statistics.replicas import Recording
+from flockhpc.results.statistics.states import NOISY, ONE_PEAK
 from tests.analysis.synthetic import LAMINAR, correlated, exponential, flock_like, recording, telegraph
 
 pytestmark = pytest.mark.filterwarnings("error")
-DEFAULTS = Settings()
+DEFAULTS, PHYSICS = Settings(), DossettiPhysics()
+TASK_COLUMNS, POINT_COLUMNS = task_columns(PHYSICS, DEFAULTS), point_columns(PHYSICS, DEFAULTS)
 
 
 def switching(seed, size=20_000):
@@ -143,8 +144,8 @@ def test_a_few_visits_to_the_other_state_give_no_error_bar():
 
 
 def test_another_model_gets_averages_and_no_states():
-    row = pooled([Recording("vicsek", {"n": 100, "eta": 1.0}, 1.0, 0, {"psi": steady(True)})]).scalars
-    assert row["state_note"] == NO_SECOND_STATE and row["psi_err"] > 0 and "transitions" not in row
+    row = pooled([Recording(VicsekPhysics(), {"n": 100, "eta": 1.0}, 1.0, 0, {"psi": steady(True)})]).scalars
+    assert row["psi_err"] > 0 and not row.keys() & {"state_note", "transitions"}
 
 
 def test_the_end_of_one_replica_is_never_joined_to_the_start_of_the_next():
@@ -237,7 +238,7 @@ def test_no_recording_makes_the_analysis_raise_or_warn(replicas, first, eta, n, 
         assert np.isnan(task.scalars["psi_err"]) == ("(psi" in task.scalars["error_note"])
     assert_storable(point, POINT_COLUMNS)
     assert (
-        len(classify_regions([{"model": "dossetti", **runs[0].parameters, **point.scalars}], chosen)[0]) == 1
+        len(PHYSICS.regions([{"model": "dossetti", **runs[0].parameters, **point.scalars}], chosen)[0]) == 1
     )
 
 
@@ -245,10 +246,10 @@ def test_a_run_with_no_events_is_analysed_without_scipy():
     script = """
 import sys, numpy as np
 from flockhpc.analysis import Settings
-from flockhpc.core import columns as findings
-from flockhpc.results.statistics import pipeline
+from flockhpc.models.dossetti.physics import DossettiPhysics
+from flockhpc.results.statistics import pipeline, replicas
 psi = 0.6 + 0.01 * np.sin(np.arange(500.0) ** 2)
-run = findings.Recording("dossetti", {"n": 200, "mu": 4, "eta": 1.5}, 1.0, 10, {"psi": psi})
+run = replicas.Recording(DossettiPhysics(), {"n": 200, "eta": 1.5, "tc": 0.0}, 1.0, 10, {"psi": psi})
 task = pipeline.analyse_task(run, Settings())
 assert pipeline.pool_replicas([run] * 2, [task] * 2, Settings()).scalars["psi_err"] > 0
 assert not {"scipy", "numba"} & set(sys.modules)

@@ -1,0 +1,129 @@
+"""What a model says about its measurements. None of it needs numba, so reading results stays light."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flockhpc.core.columns import Column, Row
+from flockhpc.core.settings import Settings
+from flockhpc.core.tasks import Parameters, Value
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One key under a deck's `parameters`.
+
+    A deck gives a value of `kind` within the bounds, or one of `words`. Kind "start" also takes stored
+    particles, which arrive as the word "state-<digest>".
+    """
+
+    name: str
+    kind: Literal["int", "float", "word", "start"]
+    definition: str
+    default: Value | None = None  # None: required, unless `optional`
+    optional: bool = False  # `resolve` copes with its absence
+    minimum: float | None = None
+    maximum: float | None = None
+    above: float | None = None  # an exclusive minimum
+    words: tuple[str, ...] = ()
+    instead_of: str | None = None  # another spelling of that key, so a case that sets one drops the other
+
+
+class Observable(NamedTuple):
+    name: str
+    definition: str
+    units: str
+
+
+class Average(NamedTuple):
+    """A column that holds the time average of a series, with its error in the column `<name>_err`.
+
+    Kind "magnitude" averages the absolute value. Kind "rate" takes a running total, and gives its increase
+    per particle and unit of time.
+    """
+
+    name: str
+    series: str
+    definition: str
+    units: str
+    kind: Literal["mean", "magnitude", "rate"] = "mean"
+
+    @classmethod
+    def of(cls, series: Observable) -> "Average":
+        return cls(series.name, series.name, f"the mean of {series.definition}", series.units)
+
+
+class StateName(NamedTuple):
+    name: str  # ends the names of the state's columns, as in `dwell_<name>`
+    label: str  # stands in sentences and figures
+
+
+class Detector(NamedTuple):
+    """How Psi tells the two states apart at one parameter point."""
+
+    lower: float | None = None  # below this fraction of `scale`, a run enters the low state
+    upper: float | None = None  # above this one, it enters the high state
+    smoothing: float = 0.0  # the time over which Psi is averaged before it meets them
+    scale: float = 1.0
+    noise: float = 0.0  # the fluctuation of Psi. Thresholds that are closer than this tell nothing apart
+
+
+class Regions(NamedTuple):
+    """The phase diagram of a sweep."""
+
+    names: list[str]  # one a point
+    critical_points: list[Row]  # each with the parameters that are fixed along its line
+
+
+# For thresholds that a deck sets on a model with no states of its own. Version 1.0 fixed these names.
+_UNNAMED_STATES = (StateName("translational", "the high state"), StateName("oscillatory", "the low state"))
+
+
+class Physics:
+    """The hooks through which statistics, tables and figures learn what only a model knows."""
+
+    name: str
+    version = 1  # raised by any change to a trajectory or a series, so that stored runs are not spliced
+    parameters: tuple[Parameter, ...]
+    series: tuple[Observable, ...]  # "psi", the order parameter, comes first
+    averages: tuple[Average, ...] = ()  # a series that no entry names gets its plain mean, unless it is in
+    unaveraged: tuple[str, ...] = ()
+    time_units = "step"
+    states: tuple[StateName, ...] = ()  # none, or the one of high Psi and the one of low Psi
+
+    # A model with a phase diagram sets these, and overrides `regions`.
+    region_criterion = ""
+    region_columns: Mapping[str, Column] = MappingProxyType({})
+    critical_columns: Mapping[str, Column] = MappingProxyType({})
+
+    def detector(self, parameters: Parameters) -> Detector:
+        """A model with `states` gives their thresholds. The scale is Psi of a fully aligned flock."""
+        if "eta" not in parameters:
+            return Detector()
+        scale = max(float(np.sinc(float(parameters["eta"]) / math.pi)), 0.0)
+        return Detector(scale=scale, noise=math.sqrt((1 - scale**2) / int(parameters["n"])))
+
+    def is_noiseless(self, parameters: Parameters) -> bool:
+        """With no noise Psi still moves, by relaxation and rounding, but those are no fluctuations."""
+        return False
+
+    def regions(self, points: Sequence[Row], settings: Settings) -> Regions:
+        """From the points' parameters and pooled statistics."""
+        return Regions([""] * len(points), [])
+
+    def select(self, key: str, value: Value, columns: Mapping[str, np.ndarray]) -> NDArray[np.bool_] | None:
+        """The rows that a deck's `key: value` would make, if those words are not simply a column's value."""
+        return None
+
+    def all_averages(self) -> tuple[Average, ...]:
+        named = {*self.unaveraged, *(average.series for average in self.averages)}
+        plain = (Average.of(series) for series in self.series if series.name not in named)
+        return tuple(sorted((*self.averages, *plain), key=lambda average: average.name != "psi"))
+
+    def states_under(self, settings: Settings) -> tuple[StateName, ...]:
+        return self.states or (() if settings.lower_threshold is None else _UNNAMED_STATES)
