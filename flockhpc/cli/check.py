@@ -23,7 +23,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     from flockhpc.deck import load_deck, sample_bytes
-    from flockhpc.models import get_model
 
     console, deck = Console(), load_deck(arguments.deck)
     tasks = deck.tasks
@@ -45,10 +44,13 @@ def main(arguments: argparse.Namespace) -> int:
         for task in (tasks if arguments.all else tasks[: tables.MOST_ROWS])
     ]
     console.say(tables.render(rows, len(tasks), "--all lists them"))
-    seconds = [get_model(task.model).step_seconds(task.parameters) * task.run.total_steps for task in tasks]
+    seconds = [cost * task.run.total_steps for cost, task in zip(deck.step_seconds, tasks, strict=True)]
     # Samples are on disk twice: in the stores, and in results.h5.
     disk = sum(
-        2 * sample_bytes(task) + _TASK_BYTES + _PARTICLE_BYTES * int(task.parameters["n"]) for task in tasks
+        2 * sample_bytes(task, len(deck.models[task.model].physics.series))
+        + _TASK_BYTES
+        + _PARTICLE_BYTES * int(task.parameters["n"])
+        for task in tasks
     )
     bound = "at most (`until` may end tasks sooner) " if any(task.run.until for task in tasks) else ""
     console.say(

@@ -23,6 +23,11 @@ _ROUNDING = 1e-12
 def add_arguments(parser: argparse.ArgumentParser, output: str, every: str) -> None:
     parser.add_argument("results", type=Path, metavar="DIR_OR_H5", help="a run's folder, or a results file")
     parser.add_argument("--output", type=Path, metavar="FILE", help=output)
+    parser.add_argument(
+        "--run-stored-code",
+        action="store_true",
+        help="replay a user's model from the copy in the results, if its file is gone or was edited",
+    )
     task = parser.add_argument_group("which task (needed if there are several)")
     task.add_argument("--task", metavar="ID", help="its id, or the first characters of it")
     task.add_argument(
@@ -176,14 +181,19 @@ def _transition_time(task: "TaskResult", number: int) -> float:
     return float(events["time"][number - 1])
 
 
-def replayed_frames(results: "Results", task: "TaskResult", steps: range) -> Iterator["Frame"]:
+def replayed_frames(
+    results: "Results", task: "TaskResult", steps: range, arguments: argparse.Namespace
+) -> Iterator["Frame"]:
     from flockhpc.report.flock import Frame
-    from flockhpc.results.replay import last_step, replay
+    from flockhpc.results.replay import last_step, model_to_replay, replay
 
+    setup = model_to_replay(results, task, run_stored_code=arguments.run_stored_code)
+    if setup.code:
+        Console().notify(f"the replay runs the model's code, {setup.code}")
     seconds = task.summary["core_seconds"] * steps[-1] / max(last_step(task), 1)
     if seconds > _WORTH_A_NOTICE:
         Console().notify(f"replaying task {task.task_id} from t = 0 takes about {wall_time(seconds)}")
-    return (Frame(time, *particles) for time, particles in replay(results, task, steps))
+    return (Frame(time, *particles) for time, particles in replay(results, task, setup, steps))
 
 
 def choose_output(

@@ -37,7 +37,7 @@ def main(arguments: argparse.Namespace) -> int:
             )
         steps = clips.choose_steps(task, arguments, None) if clips.wants_window(arguments) else None
         path = clips.choose_output(results, task, arguments.output, steps, (".gsd",))
-        frames = clips.replayed_frames(results, task, steps) if steps else stored_frames(task)
+        frames = clips.replayed_frames(results, task, steps, arguments) if steps else stored_frames(task)
         with whole_or_not_at_all(path) as temporary:
             written = write_gsd(task, frames, temporary, arguments.follow)
         if written.rounding > _COARSE and not arguments.follow:

@@ -35,6 +35,6 @@ def main(arguments: argparse.Namespace) -> int:
                 "an MP4 needs the program ffmpeg, which is not on the PATH; a .gif needs nothing"
             )
         with whole_or_not_at_all(path) as temporary:
-            write_movie(task, clips.replayed_frames(results, task, steps), temporary, ffmpeg)
+            write_movie(task, clips.replayed_frames(results, task, steps, arguments), temporary, ffmpeg)
         clips.tell_written(path, task, len(steps))
     return 0

@@ -31,7 +31,7 @@ def main(arguments: argparse.Namespace) -> int:
             "deck": manifest.deck_name,
             "tasks": len(progress),
             **{name: counts[name] for name in STATUSES},
-            "steps": sum(state.steps for state in progress),
+            "steps": sum(state.steps_taken for state in progress),
             "core_hours_spent": spent,
             "core_hours_left": left,
             "running": job,

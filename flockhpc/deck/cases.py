@@ -8,13 +8,14 @@ from flockhpc.core.model import Model
 from flockhpc.core.physics import Parameter
 from flockhpc.deck import fields, limits
 from flockhpc.deck.axes import Axis
+from flockhpc.deck.code import DeckCode
 from flockhpc.deck.document import Entry, Sequence
 from flockhpc.deck.runs import RUN_KEYS, UNTIL_KEYS
 from flockhpc.deck.source import Source
 from flockhpc.deck.starts import Starts
-from flockhpc.models import DEFAULT_MODEL, REGISTRY, get_model
+from flockhpc.models import DEFAULT_MODEL, get_model
 
-TOP_KEYS = ("model", "seed", "parameters", "cases", "replicas", "run", "analysis")
+TOP_KEYS = ("model", "seed", "parameters", "cases", "replicas", "run", "analysis", "observables")
 _CASE_KEYS = ("model", "parameters", "replicas", "run")
 
 
@@ -31,8 +32,8 @@ class Grid:
         return self.replicas * math.prod(axis.size for axis in self.axes.values())
 
 
-def read_model(source: Source, entries: fields.Entries, default: str = DEFAULT_MODEL) -> Model:
-    return get_model(fields.word(source, entries["model"], REGISTRY) if "model" in entries else default)
+def read_model(code: DeckCode, entries: fields.Entries, default: Model | None = None) -> Model:
+    return code.model(entries["model"]) if "model" in entries else default or get_model(DEFAULT_MODEL)
 
 
 def misplaced(model: Model) -> dict[str, str]:
@@ -46,11 +47,12 @@ def misplaced(model: Model) -> dict[str, str]:
 
 
 class GridReader:
-    def __init__(self, source: Source, top: fields.Entries, starts: Starts) -> None:
+    def __init__(self, source: Source, top: fields.Entries, starts: Starts, code: DeckCode) -> None:
+        self._code = code
         self._source = source
         self._top = top
         self._starts = starts
-        self._model = read_model(source, top)
+        self._model = read_model(code, top)
         self._base = fields.table(source, top.get("parameters"))
         self._hints = misplaced(self._model)
         self._axes: dict[tuple[str, str, int], Axis] = {}
@@ -88,7 +90,7 @@ class GridReader:
 
     def _grid(self, line: int, case: fields.Entries) -> Grid:
         source = self._source
-        model = read_model(source, case, self._model.name)
+        model = read_model(self._code, case, self._model)
         parameters = _parameters(model)
         hints = self._hints if model is self._model else misplaced(model)
         fields.check_keys(source, case, (*parameters, *_CASE_KEYS), hints)

@@ -1,38 +1,46 @@
 """Grids become tasks. A task that is reached twice runs once."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import product
+from numbers import Integral
 
 from flockhpc.core.model import ParameterError, Particles
-from flockhpc.core.tasks import Parameters, Run, Task
+from flockhpc.core.tasks import Parameters, Run, Task, Value
 from flockhpc.deck import limits
 from flockhpc.deck.cases import Grid
+from flockhpc.deck.code import DeckCode
 from flockhpc.deck.runs import make_run, sample_bytes
 from flockhpc.deck.source import Source
 
 
-def expand(source: Source, grids: list[Grid], seed: int, starts: Mapping[str, Particles]) -> tuple[Task, ...]:
+def expand(
+    source: Source, grids: list[Grid], seed: int, starts: Mapping[str, Particles], code: DeckCode
+) -> tuple[Task, ...]:
     _check_count(source, grids)
     tasks: dict[object, tuple[Task, int]] = {}  # each with the line of the grid that first reached it
     runs: dict[object, Run] = {}
     output = 0
     for grid in grids:
-        model = grid.model
+        model, series = grid.model, len(grid.model.series) + code.observable_count
         run_entries = tuple((key, id(entry.value)) for key, entry in grid.run.items())
-        for parameters in _points(source, grid, starts):
-            time_step = model.time_step(parameters)
+        with code.calling(model):
+            points = [(point, float(model.time_step(point))) for point in _points(source, grid, starts)]
+            if not all(0 < time_step < math.inf for _, time_step in points):
+                raise ValueError("time_step must be a positive number")
+        for parameters, time_step in points:
             if (run_entries, time_step) not in runs:
                 runs[run_entries, time_step] = make_run(source, grid.run, time_step)
             run = runs[run_entries, time_step]
             point = (model.name, tuple(sorted(parameters.items())))
-            size = sample_bytes(Task(model.name, seed, parameters, 0, run))
+            size = sample_bytes(Task(model.name, seed, parameters, 0, run), series)
             for replica in range(grid.replicas):
                 task, line = Task(model.name, seed, parameters, replica, run), grid.line
                 if (point, replica) in tasks:
                     earlier, line = tasks[point, replica]
                     task = replace(task, run=_joined(source, earlier.run, line, run, grid.line))
-                    output += sample_bytes(task) - sample_bytes(earlier)
+                    output += sample_bytes(task, series) - sample_bytes(earlier, series)
                 else:
                     output += size + 32 * int(parameters["n"])  # the final state
                 tasks[point, replica] = task, line
@@ -76,7 +84,7 @@ def _points(source: Source, grid: Grid, starts: Mapping[str, Particles]) -> Iter
     for values in product(*(axis.values() for axis in grid.axes.values())):
         given = defaults | dict(zip(grid.axes, values, strict=True))
         try:
-            parameters = model.resolve(given, notify)
+            parameters = {key: _plain(value) for key, value in model.resolve(given, notify).items()}
         except ParameterError as error:
             raise source.error(line_of(error.key), str(error)) from None
         for key in start_keys:
@@ -87,6 +95,13 @@ def _points(source: Source, grid: Grid, starts: Mapping[str, Particles]) -> Iter
                 )
                 raise source.error(line_of(key), f"{key}: {message}")
         yield parameters
+
+
+def _plain(value: object) -> Value:
+    """A user's `resolve` may give NumPy's numbers, which JSON cannot hold."""
+    if isinstance(value, str):
+        return str(value)
+    return int(value) if isinstance(value, Integral) else float(value)  # type: ignore[arg-type]
 
 
 def _joined(source: Source, first: Run, first_line: int, second: Run, second_line: int) -> Run:

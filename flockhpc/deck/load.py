@@ -9,12 +9,13 @@ from flockhpc.core.settings import AUTOMATIC, Settings
 from flockhpc.core.tasks import Task
 from flockhpc.deck import fields, limits
 from flockhpc.deck.cases import TOP_KEYS, GridReader, misplaced, read_model
+from flockhpc.deck.code import DeckCode
 from flockhpc.deck.document import Entry, Node, Scalar, Table, parse
 from flockhpc.deck.expand import expand
 from flockhpc.deck.source import DeckError, Source, closest
 from flockhpc.deck.starts import Starts
 from flockhpc.deck.text import read_text
-from flockhpc.models.setups import ModelSetup, built_in_setup
+from flockhpc.models.setups import ModelSetup
 from flockhpc.storage.visibility import refresh_path
 
 DEFAULT_SEED = 1
@@ -36,16 +37,24 @@ def load_deck(path: Path) -> Deck:
     """Read, check and expand a deck. Raises `DeckError` with the file, the line, the value and the fix."""
     source = Source(Path(path))
     text = _read(source)
-    top = _top_level(source, parse(source, text))
+    code, starts = DeckCode(source), Starts(source)
+    top = _top_level(source, parse(source, text), code)
     seed = fields.whole(source, top["seed"], 0) if "seed" in top else DEFAULT_SEED
     analysis = _analysis(source, top.get("analysis"))
-    starts = Starts(source)
-    tasks = expand(source, GridReader(source, top, starts).grids(), seed, starts.particles)
-    models = {name: built_in_setup(name) for name in dict.fromkeys(task.model for task in tasks)}
-    loaded = {name: setup.load() for name, setup in models.items()}
-    estimates = tuple(loaded[task.model].step_seconds(task.parameters) for task in tasks)
+    code.read_observables(top.get("observables"))
+    grids = GridReader(source, top, starts, code).grids()
+    tasks = expand(source, grids, seed, starts.particles, code)
+    models, estimates = {}, dict[str, float]()
+    for name, model in {grid.model.name: grid.model for grid in grids}.items():
+        points = {task.point_id: task for task in tasks if task.model == name}
+        models[name] = code.setup(model, list(points.values()))
+        with code.calling(model):
+            estimates |= {
+                point: max(float(model.step_seconds(task.parameters)), 1e-9) for point, task in points.items()
+            }
+    step_seconds = tuple(estimates[task.point_id] for task in tasks)
     return Deck(
-        source.path.stem, text, tasks, estimates, models, analysis, starts.particles, source.notices()
+        source.path.stem, text, tasks, step_seconds, models, analysis, starts.particles, source.notices()
     )
 
 
@@ -61,11 +70,11 @@ def _read(source: Source) -> str:
     return text
 
 
-def _top_level(source: Source, root: Node) -> fields.Entries:
+def _top_level(source: Source, root: Node, code: DeckCode) -> fields.Entries:
     if not isinstance(root, Table):
         message = f'a deck is "key: value" lines, such as "parameters:", but this is {fields.describe(root)}'
         raise source.error(root.line, message)
-    hints = misplaced(read_model(source, root.entries))
+    hints = misplaced(read_model(code, root.entries))
     top = {
         name: entry
         for name, entry in root.entries.items()

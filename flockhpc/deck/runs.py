@@ -8,7 +8,6 @@ from flockhpc.deck import fields, limits
 from flockhpc.deck.document import Entry
 from flockhpc.deck.quantities import parse_wall_time
 from flockhpc.deck.source import Source, quoted
-from flockhpc.models import get_model
 
 RUN_KEYS = ("transient", "duration", "sample_every", "snapshot_every", "checkpoint_every", "until")
 UNTIL_KEYS = ("transitions", "psi_err")
@@ -17,11 +16,10 @@ UNTIL_KEYS = ("transitions", "psi_err")
 _TOLERANCE = Fraction(1, 10**13)
 
 
-def sample_bytes(task: Task) -> int:
-    """The bytes of series and snapshots that a task stores if it runs to its full duration."""
+def sample_bytes(task: Task, series: int) -> int:
+    """The bytes that a task with so many `series` stores of them, and of snapshots, at its full duration."""
     run = task.run
     snapshots = (run.total_samples - 1) // run.snapshot_stride + 1 if run.snapshot_stride else 0
-    series = len(get_model(task.model).series)
     return 8 * (run.total_samples * series + snapshots * 4 * int(task.parameters["n"]))
 
 

@@ -1,7 +1,5 @@
 """Starting states that a deck takes from a results file or from the user's own file."""
 
-import os
-import unicodedata
 from pathlib import Path
 
 from flockhpc.core.errors import FlockError
@@ -10,9 +8,9 @@ from flockhpc.core.tasks import Value
 from flockhpc.deck import fields
 from flockhpc.deck.document import Entry
 from flockhpc.deck.particle_files import checked_particles, read_particles
+from flockhpc.deck.paths import beside_deck
 from flockhpc.deck.quantities import NotANumber, parse_number
 from flockhpc.deck.source import Source, quoted
-from flockhpc.storage.visibility import refresh_path
 
 _FORMS = ({"file"}, {"results", "task"}, {"results", "where"})
 
@@ -33,7 +31,7 @@ class Starts:
             forms = "{file: PATH}, {results: PATH, task: ID} or {results: PATH, where: {eta: 1.2}}"
             raise fields.refuse(source, entry, f"write a stored state as {forms}")
         origin = keys.get("file") or keys["results"]
-        path = self._path(fields.text(source, origin))
+        path = beside_deck(source, fields.text(source, origin))
         where = {key: self._column(item) for key, item in fields.table(source, keys.get("where")).items()}
         task_id = fields.text(source, keys["task"]).lower() if "task" in keys else None
         request = ("file" in keys, path, task_id, tuple(where.items()))
@@ -47,15 +45,6 @@ class Starts:
             self.particles[word] = found
         return self._words[request]
 
-    def _path(self, typed: str) -> Path:
-        # Windows writes backslashes, and macOS decomposes accents.
-        forward = typed.replace("\\", "/")
-        spellings = (typed, forward, *(unicodedata.normalize(form, forward) for form in ("NFC", "NFD")))
-        paths = [self._source.path.parent / _expand_home(spelling) for spelling in spellings]
-        for path in set(paths):
-            refresh_path(path)
-        return next((path for path in paths if os.path.exists(path)), paths[0])
-
     def _column(self, entry: Entry) -> Value:
         typed = fields.text(self._source, entry)
         try:
@@ -65,10 +54,6 @@ class Starts:
         except ValueError as error:
             raise fields.refuse(self._source, entry, str(error)) from None
         return exact.numerator if exact.denominator == 1 and abs(exact) < 2**63 else float(exact)
-
-
-def _expand_home(path: str) -> str:
-    return os.path.expanduser(path) if path.startswith("~/") else path
 
 
 def _final_state(path: Path, task_id: str | None, where: dict[str, Value]) -> Particles:

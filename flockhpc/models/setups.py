@@ -1,16 +1,21 @@
 """A model as a run uses it, in a form that travels to other ranks and is stored with the results."""
 
+import copy
+import hashlib
+import json
+import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
-from functools import cache
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from flockhpc.core.errors import UsageError
 from flockhpc.core.model import Model
-from flockhpc.core.physics import Average, Observable, Parameter, Physics, StateName
-from flockhpc.core.tasks import Run, Task
+from flockhpc.core.physics import Average, Detector, Observable, Parameter, Physics, StateName
+from flockhpc.core.tasks import Parameters, Run, Task
 from flockhpc.models import REGISTRY, get_model
+from flockhpc.models.user_models import load_user_model
+from flockhpc.usercode.code import Code
 
 
 @dataclass(frozen=True)
@@ -18,8 +23,32 @@ class ModelSetup:
     physics: Physics
     version: str  # of all that shapes a trajectory. Empty if a file of format 1 does not say
 
+    code: Code | None = None  # of a user's model
+    observables: Mapping[str, Code] = field(default_factory=dict)  # users', which end `physics.series`
+
+    @property
+    def digests_by_name(self) -> dict[str, str]:
+        return {name: code.digest for name, code in self.observables.items()}
+
+    @property
+    def observable_digests(self) -> list[str]:
+        return [code.digest for code in self.observables.values()]
+
+    @property
+    def user_code(self) -> list[Code]:
+        return [*([self.code] if self.code else []), *self.observables.values()]
+
     def load(self) -> Model:
-        return get_model(self.physics.name)
+        """This runs a user's code, which nothing else here does."""
+        return load_user_model(self.code) if self.code else get_model(self.physics.name)
+
+    def for_task(self, task: Task | None) -> "ModelSetup":
+        """Without the detectors of other points, so that a message to a worker stays small."""
+        if not isinstance(detectors := self.physics.detector, _StoredDetectors):
+            return self
+        physics, keys = copy.copy(self.physics), [_point_key(task.parameters)] if task else []
+        vars(physics)["detector"] = _StoredDetectors({key: detectors.by_point[key] for key in keys})
+        return replace(self, physics=physics)
 
     def refuse_misfit(self, task: Task, stored: Run, stored_version: str, place: Path) -> None:
         """Refuse to join `task` to samples that were taken in another way, or from other dynamics."""
@@ -32,10 +61,13 @@ class ModelSetup:
             )
         stored_version = stored_version or format_1_version(task.model)
         if stored_version and self.version and stored_version != self.version:
+            cure = "Continue with the earlier flockhpc"
+            if self.code and self.code.digest not in stored_version:
+                cure = f"{self.code} was edited. Restore it from code/ in the output folder"
             raise UsageError(
                 f'task {task.task_id} in {place} was computed by the model "{stored_version}", which is now '
-                f'"{self.version}". The two are not mixed, so the run is refused. Continue with the earlier '
-                "flockhpc, or name a new folder with --output. Nothing was changed."
+                f'"{self.version}". Two versions are never mixed, so the run is refused. {cure}, '
+                "or name a new folder with --output. Nothing was changed."
             )
 
     def to_record(self) -> dict[str, Any]:
@@ -50,6 +82,9 @@ class ModelSetup:
             "averages": physics.all_averages(),
             "time_units": physics.time_units,
             "states": physics.states,
+            "detectors": getattr(physics.detector, "by_point", None),
+            "code": self.code and self.code.to_record(),
+            "observables": {name: code.to_record() for name, code in self.observables.items()},
         }
 
     @classmethod
@@ -64,17 +99,54 @@ class ModelSetup:
         physics.averages = tuple(Average(*fields) for fields in record["averages"])
         physics.unaveraged = tuple(series.name for series in physics.series)
         physics.states = tuple(StateName(*fields) for fields in record["states"])
-        return cls(physics, record["version"])
+        if record["detectors"] is not None:
+            detectors = {key: Detector(*fields) for key, fields in record["detectors"].items()}
+            vars(physics)["detector"] = _StoredDetectors(detectors)
+        observables = {name: Code(**code) for name, code in record["observables"].items()}
+        return cls(physics, record["version"], record["code"] and Code(**record["code"]), observables)
+
+
+@dataclass(frozen=True)
+class _StoredDetectors:
+    """Stands in for a user's own `Physics.detector`, which is asked once, when the deck is read."""
+
+    by_point: Mapping[str, Detector]
+
+    def __call__(self, parameters: Parameters) -> Detector:
+        return self.by_point[_point_key(parameters)]
+
+
+def _point_key(parameters: Parameters) -> str:
+    return hashlib.sha256(json.dumps(dict(parameters), sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _family(physics: Physics) -> str:
     return next((name for name, family in REGISTRY.items() if isinstance(physics, family)), "")
 
 
-@cache
-def built_in_setup(name: str) -> ModelSetup:
-    physics = REGISTRY[name]()
-    return ModelSetup(physics, f"{name} {physics.version}")
+def make_setup(
+    model: Model, code: Code | None, observables: Sequence[tuple[Observable, Code]], tasks: Iterable[Task]
+) -> ModelSetup:
+    """By way of its record, so that a run sees just what a later reader will."""
+    family = REGISTRY.get(_family(model), Physics)
+    version = f"{family.name} {family.version}" if family is not Physics else ""
+    if code:
+        version = f"{model.name} {code.digest}" + (f" on {version}" if version else "")
+    record = ModelSetup(model, version, code, {series.name: own for series, own in observables}).to_record()
+    record["series"] = [*model.series, *(series for series, _ in observables)]
+    record["averages"] = [*record["averages"], *(Average.of(series) for series, _ in observables)]
+    if code and (model.states or type(model).detector is not family.detector):
+        points = {_point_key(task.parameters): task.parameters for task in tasks}
+        record["detectors"] = {key: _checked(model, parameters) for key, parameters in points.items()}
+    return ModelSetup.from_record(json.loads(json.dumps(record)))
+
+
+def _checked(model: Model, parameters: Parameters) -> list[float | None]:
+    detector = model.detector(parameters)
+    lower, upper = detector.lower, detector.upper
+    if model.states and (lower is None or upper is None or not -math.inf < lower < upper < math.inf):
+        raise ValueError("a model with `states` must give a `detector` whose thresholds have lower < upper")
+    return [None if value is None else float(value) for value in detector]
 
 
 def format_1_version(name: str) -> str:

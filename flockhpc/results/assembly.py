@@ -15,6 +15,7 @@ from flockhpc.results.statistics import pipeline
 from flockhpc.results.statistics.replicas import Recording
 from flockhpc.results.summaries import write_summaries
 from flockhpc.results.writer import ResultsWriter
+from flockhpc.usercode.observables import FAILURE_PREFIX
 
 Job = Callable[[], Any]
 # Runs the jobs, here or on other ranks, and yields their results. More may be added meanwhile.
@@ -38,7 +39,8 @@ def analyse(
     task: Task, physics: Physics, source: SampleSource | None, progress: Row, settings: Settings
 ) -> AnalysedTask:
     # What a diverging trajectory recorded is kept, but is no measurement.
-    if source is None or progress["failure"]:
+    failure = str(progress["failure"])
+    if source is None or (failure and not failure.startswith(FAILURE_PREFIX)):
         return AnalysedTask(task, progress, Statistics({}, {}), None)
     statistics = pipeline.analyse_task(Recording.of(task, physics, source.series()), settings)
     return AnalysedTask(task, statistics.scalars | progress, statistics, source)
@@ -75,7 +77,11 @@ def assemble(
         task_rows[task.task_id] = result.row
         arrived.setdefault(task.point_id, []).append(result._replace(extra=None))
         if len(arrived[task.point_id]) == awaited[task.point_id]:
-            jobs.appendleft(partial(_pool, arrived.pop(task.point_id), models[task.model].physics, settings))
+            jobs.appendleft(
+                partial(
+                    _pool, arrived.pop(task.point_id), models[task.model].for_task(task).physics, settings
+                )
+            )
     write_summaries(
         writer, tasks, task_rows, point_rows, [setup.physics for setup in models.values()], settings
     )

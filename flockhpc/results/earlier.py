@@ -1,7 +1,8 @@
 """The results.h5 that is about to be replaced, which may be the last copy of what a store has lost."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+import json
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,9 +12,10 @@ from numpy.typing import NDArray
 
 from flockhpc.core.model import Histogram, Particles
 from flockhpc.core.tasks import Task
+from flockhpc.models.setups import ModelSetup
 from flockhpc.results.reader import open_unlocked
 from flockhpc.results.records import FORMAT_VERSION, read_column, read_models, read_settings, read_task
-from flockhpc.results.sources import Block, LazySeries, TaskData
+from flockhpc.results.sources import Block, SampleSource, TaskData
 from flockhpc.storage.checkpoint import Commit
 from flockhpc.storage.files import DamagedError, refuse_newer
 from flockhpc.storage.samples import BLOCK_BYTES, Extent
@@ -29,6 +31,7 @@ class Held(NamedTuple):
     task: Task
     model_version: str
     until_met: str
+    observed: dict[str, Extent]
     time: float
     seconds: float
     failure: str
@@ -37,8 +40,13 @@ class Held(NamedTuple):
     def steps(self) -> int:
         return round(self.time / self.task.run.sample_every * self.task.run.stride)
 
-    def exceeds(self, commit: Commit | None) -> bool:
-        return commit is None or self.time > commit.time
+    def exceeds(self, commit: Commit | None, observables: Collection[str] = ()) -> bool:
+        if commit is None or self.time != commit.time:
+            return commit is None or self.time > commit.time
+        return any(
+            self.observed.get(digest, Extent()).rows > commit.observed_rows([digest])
+            for digest in observables
+        )
 
 
 def read_holdings(path: Path) -> dict[str, Held]:
@@ -53,21 +61,24 @@ def read_holdings(path: Path) -> dict[str, Held]:
             groups, settings, models, held = file["tasks"], read_settings(file), read_models(file), {}
             for task_id, ended_by, time, *rest in rows:
                 if time > 0:
-                    task = read_task(groups[task_id])
+                    task = read_task(group := groups[task_id])
                     until_met = stopping_rule(task, settings) if ended_by == "until" else ""
-                    held[task_id] = Held(task, models[task.model].version, until_met, time, *rest)
+                    held[task_id] = Held(
+                        task, models[task.model].version, until_met, _observed(group), time, *rest
+                    )
             return held
     except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
         raise DamagedError(str(error)) from None
 
 
-def read_task_data(path: Path, held: Held) -> TaskData:
+def read_task_data(path: Path, held: Held, setup: ModelSetup) -> TaskData:
     """All of a task but the state to continue from, which only its store had."""
     with _open(path) as file:
         group = file["tasks"][held.task.task_id]
         histograms = [_histogram(name, part) for name, part in group["histograms"].items()]
+        source = ResultsSource.of(path, group, setup)
         commit = replace(
-            ResultsSource.of(path, group).commit,
+            source.commit,
             histograms=tuple(histogram for histogram, _ in histograms),
             steps=held.steps,
             seconds=held.seconds,
@@ -75,7 +86,7 @@ def read_task_data(path: Path, held: Held) -> TaskData:
             computed_by=tuple(group.attrs["computed_by"].split("; ")),
         )
         particles = Particles(*(group["final"][name][()] for name in Particles._fields))
-    return TaskData(ResultsSource(path, commit), np.array([counts for _, counts in histograms]), particles)
+    return TaskData(replace(source, commit=commit), np.array([counts for _, counts in histograms]), particles)
 
 
 def _histogram(name: str, group: h5py.Group) -> tuple[Histogram, NDArray[np.int64]]:
@@ -85,36 +96,48 @@ def _histogram(name: str, group: h5py.Group) -> tuple[Histogram, NDArray[np.int6
     return Histogram(name, definition, edges.attrs["units"], float(edges[0]), float(edges[-1])), counts
 
 
-@dataclass(frozen=True)
-class ResultsSource:
-    path: Path
-    commit: Commit
+class ResultsSource(SampleSource):
+    """`path` is a results file."""
 
     @classmethod
-    def of(cls, path: Path, group: h5py.Group) -> "ResultsSource":
+    def of(cls, path: Path, group: h5py.Group, setup: ModelSetup) -> "ResultsSource":
         """For the task whose group this is."""
         series, snapshots = Extent(len(group["series/psi"])), Extent(len(group.get("snapshots/time", ())))
-        return cls(path, Commit(read_task(group), tuple(group["series"]), (), 0, series, snapshots))
+        names = tuple(each.name for each in setup.physics.series if each.name not in setup.observables)
+        commit = Commit(read_task(group), names, (), 0, series, snapshots, observed=_observed(group))
+        return cls(path, commit, setup.digests_by_name)
 
-    def series(self) -> LazySeries:
-        return LazySeries(self.commit.series_names, self._column)
+    def _reader(self) -> Callable[[str], NDArray[np.float64]]:
+        return self._column
 
-    def blocks(self) -> Iterator[Block]:
+    def _stored_blocks(self) -> Iterator[Block]:
         commit = self.commit
         lengths = {f"series/{name}": commit.series.rows for name in commit.series_names}
+        lengths |= {f"series/{name}": self._rows(name) for name in self.observables if self._rows(name)}
         if commit.snapshots.rows:
             lengths |= {f"snapshots/{name}": commit.snapshots.rows for name in Particles._fields}
         with _open(self.path) as file:
             for name, rows in lengths.items():
-                dataset = file["tasks"][commit.task.task_id][name]
+                dataset = self._dataset(file, name)
                 step = max(1, BLOCK_BYTES * len(dataset) // dataset.nbytes)
                 for first in range(0, rows, step):
                     yield Block(name, first, dataset[first : min(first + step, rows)])
 
     def _column(self, name: str) -> NDArray[np.float64]:
         with _open(self.path) as file:
-            dataset = file["tasks"][self.commit.task.task_id]["series"][name]
-            return np.asarray(dataset[: self.commit.series.rows])
+            return np.asarray(self._dataset(file, f"series/{name}")[: self.commit.series.rows])
+
+    def _dataset(self, file: h5py.File, path: str) -> h5py.Dataset:
+        group = file["tasks"][self.commit.task.task_id]
+        if digest := self.observables.get(path.removeprefix("series/")):  # it may have had another name
+            return next(series for series in group["series"].values() if series.attrs.get("code") == digest)
+        return group[path]
+
+
+def _observed(group: h5py.Group) -> dict[str, Extent]:
+    return {
+        digest: Extent(rows) for digest, rows in json.loads(group.attrs.get("observed_rows", "{}")).items()
+    }
 
 
 def _open(path: Path) -> h5py.File:

@@ -41,19 +41,21 @@ def examine(
     if checkpoint:
         commit = checkpoint.commit
         setup.refuse_misfit(task, commit.task.run, commit.model_version, store.path)
-        data = TaskData(StoreSource(output, commit), checkpoint.counts, checkpoint.particles)
-    state = progress_of(task, commit, store.failure(commit), settings)
+        data = TaskData(
+            StoreSource(output, commit, setup.digests_by_name), checkpoint.counts, checkpoint.particles
+        )
+    state = progress_of(task, setup, commit, store.failure(commit), settings)
     work_left = state.status in ("partial", "pending")
-    if held and held.exceeds(commit):
+    if held and held.exceeds(commit, setup.observable_digests):
         loss = Loss(task.task_id, commit.time if commit else 0.0, held.time)
-        data = read_task_data(output / RESULTS, held)
+        data = read_task_data(output / RESULTS, held, setup)
         commit = data.source.commit
-        state = progress_of(task, commit, held.failure, settings)
+        state = progress_of(task, setup, commit, held.failure, settings)
     progress: Row = {
         "replica": task.replica,
         "status": state.status,
         "failure": state.failure,
-        "ended_by": until.ended_by(task, commit, settings),
+        "ended_by": until.ended_by(task, commit, settings) if state.status == "complete" else "",
         "time": commit.time if commit else 0.0,
         "transient": run.transient,
         "duration": run.duration,

@@ -13,7 +13,7 @@ from flockhpc.results.earlier import ResultsSource
 from flockhpc.results.hdf5_file import writable_hdf5
 from flockhpc.results.reader import Results
 from flockhpc.results.records import read_models, read_task
-from flockhpc.results.summaries import PROGRESS_COLUMNS
+from flockhpc.results.statistics.columns import PROGRESS_COLUMNS
 from flockhpc.results.writer import ResultsWriter
 from flockhpc.storage.files import writing
 
@@ -24,7 +24,9 @@ def reanalyse(results: Results, settings: Settings, path: Path) -> None:
 
     def job_for(task: Task) -> Callable[[], AnalysedTask]:
         result = results.task(task.task_id)
-        source = ResultsSource.of(original, result.group) if "final" in result.group else None
+        source = (
+            ResultsSource.of(original, result.group, models[task.model]) if "final" in result.group else None
+        )
         progress = {name: result.summary[name] for name in PROGRESS_COLUMNS}
         return partial(analyse, task, models[task.model].physics, source, progress, settings)
 

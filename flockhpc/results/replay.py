@@ -1,15 +1,19 @@
 """Running a stored task again, to see its particles at times for which it kept no snapshot."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from flockhpc.core.errors import FlockError
+from flockhpc.core.errors import FlockError, UsageError
 from flockhpc.core.model import Model, Particles, empty_counts, start_trajectory
-from flockhpc.core.tasks import Task
-from flockhpc.models import REGISTRY, get_model
+from flockhpc.models import REGISTRY
+from flockhpc.models.setups import ModelSetup
 from flockhpc.results.reader import Results, TaskResult
-from flockhpc.results.records import read_task
+from flockhpc.results.records import read_models, read_task
+from flockhpc.usercode.code import UserCodeError, read_code
+from flockhpc.usercode.running import blaming
 
 _CHUNK_STEPS = 20_000  # between comparisons, so that a mismatch or an interrupt ends a replay soon
 
@@ -24,27 +28,43 @@ def last_step(result: TaskResult) -> int:
     return round(float(result.summary["time"]) / time_step(result))
 
 
-def replay(results: Results, result: TaskResult, steps: Iterable[int]) -> Iterator[tuple[float, Particles]]:
+def replay(
+    results: Results, result: TaskResult, setup: ModelSetup, steps: Iterable[int]
+) -> Iterator[tuple[float, Particles]]:
     """The time and the particles after each of the ascending `steps`, which end at `last_step` or before.
 
     Every sample of Psi on the way must equal the stored one bit for bit, or `FlockError` is raised.
     """
-    trajectory = _Replay(results, result)
-    for step in steps:
-        yield trajectory.advance_to(step), trajectory.simulation.particles()
-    trajectory.confirm()
+    with blaming(setup.code):
+        trajectory = _Replay(results, result, setup.load())
+        for step in steps:
+            yield trajectory.advance_to(step), trajectory.simulation.particles()
+        trajectory.confirm()
 
 
-def _model_of(results: Results, task: Task) -> Model:
-    if task.model not in REGISTRY:
-        raise FlockError(f'task {task.task_id} cannot be replayed: this flockhpc has no model "{task.model}"')
-    return get_model(task.model)
+def model_to_replay(results: Results, result: TaskResult, *, run_stored_code: bool) -> ModelSetup:
+    """A user's model comes from its file, if that is unchanged. The stored copy runs only on request."""
+    name = str(result.summary["model"])
+    setup = read_models(results.file)[name]
+    if setup.code is None:
+        if name not in REGISTRY:
+            raise FlockError(f'task {result.task_id} cannot be replayed: this flockhpc has no model "{name}"')
+        return setup
+    with suppress(UserCodeError):
+        if (present := read_code(setup.code.path)).digest == setup.code.digest:
+            return replace(setup, code=present)
+    if not run_stored_code:
+        raise UsageError(
+            f"a replay needs the model's code, and {setup.code.path} is gone or was edited. The results hold "
+            f"a copy, under /code/{setup.code.digest}. If you trust whoever made them, add --run-stored-code."
+        )
+    return setup
 
 
 class _Replay:
-    def __init__(self, results: Results, result: TaskResult) -> None:
+    def __init__(self, results: Results, result: TaskResult, model: Model) -> None:
         task = read_task(result.group)
-        model, given = _model_of(results, task), None
+        given = None
         if task.given_start:
             given = Particles(
                 *(results.file["starts"][task.given_start][name][()] for name in Particles._fields)

@@ -1,16 +1,18 @@
 """Where a task's committed samples are read from: its store, or the results that outlived the store."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from flockhpc.core.model import Particles
 from flockhpc.storage.checkpoint import Commit
+from flockhpc.storage.samples import BLOCK_BYTES, DTYPE
 from flockhpc.storage.store import Store
 
 
@@ -22,16 +24,35 @@ class Block(NamedTuple):
     values: np.ndarray  # contiguous
 
 
-class SampleSource(Protocol):
+@dataclass(frozen=True)
+class SampleSource(ABC):
     """Small enough to send to another rank."""
 
-    @property
-    def commit(self) -> Commit: ...
+    path: Path
+    commit: Commit
+    observables: Mapping[str, str] = field(default_factory=dict)  # the digest of each wanted one, by name
 
-    def series(self) -> Mapping[str, NDArray[np.float64]]: ...
+    def series(self) -> "LazySeries":
+        """Without an observable whose replay has not caught up."""
+        whole = [name for name in self.observables if self._rows(name) == self.commit.series.rows]
+        return LazySeries((*self.commit.series_names, *whole), self._reader())
 
     def blocks(self) -> Iterator[Block]:
-        """All series and snapshots."""
+        """All series and snapshots. An observable is NaN where it is still to be filled in."""
+        yield from self._stored_blocks()
+        step, rows = BLOCK_BYTES // DTYPE.itemsize, self.commit.series.rows
+        for name in self.observables:
+            for first in range(self._rows(name), rows, step):
+                yield Block(f"series/{name}", first, np.full(min(step, rows - first), np.nan))
+
+    def _rows(self, observable: str) -> int:
+        return self.commit.observed_rows([self.observables[observable]])
+
+    @abstractmethod
+    def _reader(self) -> Callable[[str], NDArray[np.float64]]: ...
+
+    @abstractmethod
+    def _stored_blocks(self) -> Iterator[Block]: ...
 
 
 class TaskData(NamedTuple):
@@ -63,16 +84,17 @@ class LazySeries(Mapping[str, NDArray[np.float64]]):
         return len(self._names)
 
 
-@dataclass(frozen=True)
-class StoreSource:
-    output: Path
-    commit: Commit
+class StoreSource(SampleSource):
+    """`path` is the output folder."""
 
-    def series(self) -> LazySeries:
-        return LazySeries(self.commit.series_names, partial(self._column, self._store()))
+    def _reader(self) -> Callable[[str], NDArray[np.float64]]:
+        return partial(self._column, self._store())
 
-    def blocks(self) -> Iterator[Block]:
+    def _stored_blocks(self) -> Iterator[Block]:
         commit, store = self.commit, self._store()
+        for name, digest in self.observables.items():
+            for first, rows in store.observable_file(digest).blocks(self._rows(name)):
+                yield Block(f"series/{name}", first, rows[:, 0])
         for first, rows in store.series_file(commit).blocks(commit.series.rows):
             for name, column in zip(commit.series_names, rows.T, strict=True):
                 yield Block(f"series/{name}", first, np.ascontiguousarray(column))
@@ -83,9 +105,11 @@ class StoreSource:
 
     def _column(self, store: Store, name: str) -> NDArray[np.float64]:
         commit = self.commit
+        if name in self.observables:
+            return store.observable_file(self.observables[name]).column(0, commit.series.rows)
         return store.series_file(commit).column(commit.series_names.index(name), commit.series.rows)
 
     def _store(self) -> Store:
-        store = Store(self.output, self.commit.task.task_id)
+        store = Store(self.path, self.commit.task.task_id)
         store.await_samples(self.commit)
         return store

@@ -6,31 +6,19 @@ from collections.abc import Callable, Mapping, Sequence
 import h5py
 import numpy as np
 
-from flockhpc.core.columns import Column, Dataset, Row, Scalar, text_column
+from flockhpc.core.columns import Column, Dataset, Row, Scalar
 from flockhpc.core.physics import Physics
 from flockhpc.core.settings import Settings
 from flockhpc.core.tasks import Task
-from flockhpc.results.statistics.columns import Columns, point_columns, task_columns
-from flockhpc.results.writer import TIME_UNITS, ResultsWriter
-from flockhpc.storage.progress import STATUSES
-
-_TASK_ID = {"task_id": text_column("names the task, and its group under /tasks")}
-_POINT = {
-    "point_id": text_column("names the parameter point, and its group under /pooled"),
-    "model": text_column("the model"),
-    "seed": Column("the deck's seed", "1", 0),
-}
-PROGRESS_COLUMNS = {
-    "replica": Column("which independent repeat of the point, from 0", "1", 0),
-    "status": text_column(" | ".join(STATUSES)),
-    "failure": text_column("why the task failed"),
-    "ended_by": text_column("duration | until, if the task is complete"),
-    "time": Column("simulated so far, the transient included", TIME_UNITS, 0.0),
-    "transient": Column("recorded, but left out of averages and histograms", TIME_UNITS, 0.0),
-    "duration": Column("measured time that the deck asks for", TIME_UNITS, 0.0),
-    "sample_every": Column("time between samples", TIME_UNITS, 0.0),
-    "core_seconds": Column("spent computing the task", "s", 0.0),
-}
+from flockhpc.results.statistics.columns import (
+    IDENTITY_COLUMNS,
+    PROGRESS_COLUMNS,
+    TASK_ID_COLUMN,
+    Columns,
+    point_columns,
+    task_columns,
+)
+from flockhpc.results.writer import ResultsWriter
 
 
 def write_summaries(
@@ -56,10 +44,16 @@ def write_summaries(
         for task in tasks
     ]
     parameters = _parameter_columns(tasks, models)
-    identity, regional = _POINT | parameters, _joined(models, lambda physics: physics.region_columns)
+    identity, regional = (
+        IDENTITY_COLUMNS | parameters,
+        _joined(models, lambda physics: physics.region_columns),
+    )
     fixed = {name: column for name, column in identity.items() if any(name in row for row in critical_points)}
     of_tasks = (
-        _TASK_ID | identity | PROGRESS_COLUMNS | _joined(models, lambda each: task_columns(each, settings))
+        TASK_ID_COLUMN
+        | identity
+        | PROGRESS_COLUMNS
+        | _joined(models, lambda each: task_columns(each, settings))
     )
     of_points = identity | _joined(models, lambda each: point_columns(each, settings))
     of_critical_points = fixed | _joined(models, lambda physics: physics.critical_columns)

@@ -19,11 +19,11 @@ from flockhpc.models.setups import ModelSetup
 from flockhpc.results.bulk import Reservation
 from flockhpc.results.records import FORMAT_VERSION
 from flockhpc.results.sources import TaskData
+from flockhpc.results.statistics.columns import TIME_UNITS
 from flockhpc.storage.samples import DTYPE
 
 Location: TypeAlias = h5g.GroupID | h5d.DatasetID
 
-TIME_UNITS = "model time"
 _PARTICLE_UNITS = {"position": "model length", "velocity": "model length / model time"}
 _TEXT = h5py.string_dtype()
 _ATTRIBUTE_TYPES = {
@@ -54,6 +54,8 @@ class ResultsWriter:
         for name, setup in models.items():
             about = {"version": setup.version, "record": json.dumps(setup.to_record())}
             self._group(self._file.id, f"models/{name}", about)
+        for code in {code.digest: code for setup in models.values() for code in setup.user_code}.values():
+            self._group(self._file.id, f"code/{code.digest}", code.files)
         self._tasks = self._group(self._file.id, "tasks")
         self._group(self._file.id, "pooled")
 
@@ -69,17 +71,27 @@ class ResultsWriter:
         )
         rows = data.source.commit.series.rows if data else 0
         offsets: dict[str, int] = {}
-        for name, definition, units in self._models[task.model].physics.series:
+        setup = self._models[task.model]
+        for name, definition, units in setup.physics.series:
             about: dict[str, Value] = {
                 "definition": definition,
                 "units": units,
                 "sample_every": run.sample_every,
             }
+            if name in setup.observables:
+                about["code"] = setup.observables[name].digest
             offsets |= self._reserve(group, f"series/{name}", (rows,), about)
         if data is None:
             return None
         commit = data.source.commit
         _annotate(group, {"computed_by": "; ".join(commit.computed_by)})
+        if setup.observables:
+            rows_by_code = {
+                digest: extent.rows
+                for digest, extent in commit.observed.items()
+                if digest in setup.observable_digests
+            }
+            _annotate(group, {"observed_rows": json.dumps(rows_by_code)})
         self._add_histograms(group, data)
         self._add_particles(group, "final", data.particles)
         return Reservation(data.source, offsets | self._reserve_snapshots(group, task, commit.snapshots.rows))

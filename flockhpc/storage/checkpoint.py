@@ -1,7 +1,8 @@
 """The checkpoint file: a checked header, then the arrays that the header lists."""
 
 import zlib
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +21,12 @@ class Stamp(NamedTuple):
     """Orders the commits of a task. The default comes before them all."""
 
     steps: int = 0
-    seconds: float = 0.0  # tells apart two commits at one step, of which the second met `until`
+    seconds: float = 0.0  # tells apart commits at one step, as those of a replay are
+
+
+class ReplayPosition(NamedTuple):
+    steps: int = 0
+    rows: int = 0
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,9 @@ class Commit:
     until_met: str = ""  # the stopping rule that is met here, if any
     computed_by: tuple[str, ...] = ()  # every version and CPU type that took a step
     model_version: str = ""  # format 1 has none
+    observed: Mapping[str, Extent] = field(default_factory=dict)  # users' observables, by their code's digest
+    replay: ReplayPosition | None = None  # while some of those lag behind the series
+    replayed_steps: int = 0  # over all replays
 
     @property
     def time(self) -> float:
@@ -46,6 +55,17 @@ class Commit:
     def stamp(self) -> Stamp:
         return Stamp(self.steps, self.seconds)
 
+    def observed_rows(self, digests: Collection[str]) -> int:
+        """The samples that have all of these observables."""
+        return min((self.observed.get(digest, Extent()).rows for digest in digests), default=self.series.rows)
+
+    def replay_for(self, digests: Collection[str]) -> ReplayPosition | None:
+        """From where a replay must go on to fill in these observables. None if none lags."""
+        rows = self.observed_rows(digests)
+        if rows >= self.series.rows:
+            return None
+        return self.replay if self.replay and self.replay.rows <= rows else ReplayPosition()
+
 
 @dataclass(frozen=True)
 class Checkpoint:
@@ -53,10 +73,12 @@ class Checkpoint:
     state: State
     counts: NDArray[np.int64]
     particles: Particles
+    replay_state: State = field(default_factory=dict)
 
 
 def encode(checkpoint: Checkpoint) -> list[bytes]:
     arrays = {f"state/{name}": values for name, values in checkpoint.state.items()}
+    arrays |= {f"replay/{name}": values for name, values in checkpoint.replay_state.items()}
     arrays |= {"counts": checkpoint.counts, **checkpoint.particles._asdict()}
     body = b"".join(values.tobytes() for values in arrays.values())
     header = {
@@ -85,9 +107,12 @@ def read_checkpoint(path: Path) -> Checkpoint:
         values = np.frombuffer(body, dtype, int(np.prod(shape)), offset)
         arrays[name] = values.reshape(shape).copy()
         offset += values.nbytes
-    state = {name.removeprefix("state/"): arrays[name] for name in arrays if name.startswith("state/")}
+    state, replay = (
+        {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
+        for prefix in ("state/", "replay/")
+    )
     particles = Particles(arrays["position"], arrays["velocity"])
-    return Checkpoint(_commit(header["commit"]), state, arrays["counts"], particles)
+    return Checkpoint(_commit(header["commit"]), state, arrays["counts"], particles, replay)
 
 
 def _commit(record: dict[str, Any]) -> Commit:
@@ -98,5 +123,7 @@ def _commit(record: dict[str, Any]) -> Commit:
         "series": Extent(*record["series"]),
         "snapshots": Extent(*record["snapshots"]),
         "computed_by": tuple(record["computed_by"]),
+        "observed": {digest: Extent(*extent) for digest, extent in record.get("observed", {}).items()},
+        "replay": ReplayPosition(*record["replay"]) if record.get("replay") else None,
     }
     return Commit(**record | typed)

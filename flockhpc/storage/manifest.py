@@ -85,6 +85,10 @@ def write_manifest(output: Path, manifest: Manifest, starts: Mapping[str, Partic
     # Every deck that ran here is kept: it is the way back to tasks that a later edit dropped.
     text = manifest.deck_text.encode()
     _add_file(output / "decks" / f"{hashlib.sha256(text).hexdigest()[:12]}.yaml", text)
+    # Likewise every version of a user's code, to which a refused run can go back.
+    for code in (code for setup in manifest.models.values() for code in setup.user_code):
+        for file, source in code.files.items():
+            _add_file(output / "code" / code.digest / file, source.encode())
     for name, particles in starts.items():
         buffer = io.BytesIO()
         np.savez(buffer, format_version=FORMAT_VERSION, **particles._asdict())

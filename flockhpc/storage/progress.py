@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from flockhpc.core.settings import Settings
 from flockhpc.core.tasks import Task
+from flockhpc.models.setups import ModelSetup
 from flockhpc.storage import until
 from flockhpc.storage.checkpoint import Commit, Stamp
 from flockhpc.storage.manifest import Manifest
@@ -16,50 +17,67 @@ STATUSES = ("complete", "partial", "pending", "failed")
 
 class Progress(NamedTuple):
     status: str = "pending"
-    steps: int = 0
-    seconds: float = 0.0
+    stamp: Stamp = Stamp()
     failure: str = ""
+    steps_left: int = 0  # at most, those of a replay included
+    replayed_steps: int = 0
+    needs_replay: bool = False
 
     @property
-    def stamp(self) -> Stamp:
-        return Stamp(self.steps, self.seconds)
+    def steps(self) -> int:
+        return self.stamp.steps
 
-    def steps_left(self, task: Task) -> int:
-        return 0 if self.status == "complete" else max(task.run.total_steps - self.steps, 0)
+    @property
+    def seconds(self) -> float:
+        return self.stamp.seconds
+
+    @property
+    def steps_taken(self) -> int:
+        return self.steps + self.replayed_steps
 
     def step_seconds(self) -> float | None:
         """The measured cost of a step."""
-        return self.seconds / self.steps if self.steps else None
+        return self.seconds / self.steps_taken if self.steps_taken else None
 
 
-def progress_of(task: Task, commit: Commit | None, failure: str, settings: Settings) -> Progress:
-    steps, seconds = commit.stamp if commit else Stamp()
-    if until.ended_by(task, commit, settings):
-        return Progress("complete", steps, seconds)
-    if failure:
-        return Progress("failed", steps, seconds, failure)
-    return Progress("partial" if commit else "pending", steps, seconds)
+def progress_of(
+    task: Task, setup: ModelSetup, commit: Commit | None, failure: str, settings: Settings
+) -> Progress:
+    if commit is None:
+        return Progress("failed" if failure else "pending", Stamp(), failure, task.run.total_steps)
+    ended, replay = until.ended_by(task, commit, settings), commit.replay_for(setup.observable_digests)
+    if ended and not replay:
+        return Progress("complete", commit.stamp, replayed_steps=commit.replayed_steps)
+    left = (0 if ended else task.run.total_steps - commit.steps) + (
+        commit.steps - replay.steps if replay else 0
+    )
+    return Progress(
+        "failed" if failure else "partial", commit.stamp, failure, left, commit.replayed_steps, bool(replay)
+    )
 
 
 def peek_progress(output: Path, manifest: Manifest) -> list[Progress]:
     """From the checkpoints' headers alone."""
 
     def peek(task: Task) -> Progress:
-        store = Store(output, task.task_id)
-        commit = store.peek()
-        return progress_of(task, commit, store.failure(commit), manifest.settings)
+        commit, failure = None, ""
+        if task.task_id in stored:
+            store = Store(output, task.task_id)
+            commit = store.peek()
+            failure = store.failure(commit)
+        return progress_of(task, manifest.models[task.model], commit, failure, manifest.settings)
 
     stored = stored_task_ids(output)
-    return [peek(task) if task.task_id in stored else Progress() for task in manifest.tasks]
+    return [peek(task) for task in manifest.tasks]
 
 
 def core_seconds_left(manifest: Manifest, progress: Sequence[Progress], statuses: Sequence[str]) -> float:
     """Tasks that have not started cost their estimate, corrected by how the others compared with theirs."""
-    rows = list(zip(manifest.tasks, progress, manifest.step_seconds, strict=True))
-    estimated = sum(state.steps * estimate for _, state, estimate in rows)
+    rows = list(zip(progress, manifest.step_seconds, strict=True))
+    estimated = sum(state.steps_taken * estimate for state, estimate in rows)
     correction = sum(state.seconds for state in progress) / estimated if estimated else 1.0
     return sum(
-        state.steps_left(task) * (state.step_seconds() or estimate * correction)
-        for task, state, estimate in rows
+        state.steps_left * (state.step_seconds() or estimate * correction)
+        for state, estimate in rows
         if state.status in statuses
     )

@@ -54,6 +54,12 @@ class SampleFile:
                 count = min(block_rows, rows - first)
                 yield first, np.frombuffer(file.read(count * row_bytes), DTYPE).reshape(count, self.width)
 
+    def read(self, first: int, count: int) -> NDArray[np.float64]:
+        row_bytes = self.width * DTYPE.itemsize
+        with self._open(first + count) as file:
+            file.seek(first * row_bytes)
+            return np.frombuffer(file.read(count * row_bytes), DTYPE).reshape(count, self.width)
+
     def column(self, index: int, rows: int) -> NDArray[np.float64]:
         values = np.empty(rows)
         for first, block in self.blocks(rows):

@@ -27,10 +27,11 @@ from flockhpc.storage.files import (
     replace_file,
     writing,
 )
-from flockhpc.storage.samples import SampleFile
+from flockhpc.storage.samples import Extent, SampleFile
 from flockhpc.storage.visibility import is_gone, names_in, refresh, wait_to_see
 
 TASKS = "tasks"
+_OBSERVABLE = "observable-"
 
 
 class Loaded(NamedTuple):
@@ -87,6 +88,14 @@ class Store:
     def snapshot_file(self, commit: Commit) -> SampleFile:
         """A row is all positions, then all velocities."""
         return SampleFile(self.path / "snapshots", 4 * int(commit.task.parameters["n"]))
+
+    def observable_file(self, digest: str) -> SampleFile:
+        return SampleFile(self.path / f"{_OBSERVABLE}{digest}", 1)
+
+    def _sample_files(self, commit: Commit) -> list[tuple[SampleFile, Extent]]:
+        files = [(self.series_file(commit), commit.series), (self.snapshot_file(commit), commit.snapshots)]
+        files += [(self.observable_file(digest), extent) for digest, extent in commit.observed.items()]
+        return [(file, extent) for file, extent in files if extent.rows]
 
     def peek(self) -> Commit | None:
         """The newest commit that has a sound header and all its samples, without reading those."""
@@ -163,10 +172,7 @@ class Store:
     def _check(self, commit: Commit, content: bool) -> None:
         if commit.task.task_id != self.task_id:
             raise DamagedError(f"it belongs to another task, {commit.task.task_id}")
-        for file, extent in (
-            (self.series_file(commit), commit.series),
-            (self.snapshot_file(commit), commit.snapshots),
-        ):
+        for file, extent in self._sample_files(commit):
             if content:
                 file.check_content(extent)
             else:
@@ -179,9 +185,14 @@ class Store:
             with writing(path):
                 path.replace(path.with_name(path.name + ".damaged"))
 
-    def leftovers(self) -> list[Path]:
-        """Half-written files of a killed job."""
-        return [self.path / name for name in names_in(self.path) if name.endswith(TEMPORARY_SUFFIX)]
+    def leftovers(self, commit: Commit | None) -> list[Path]:
+        """Half-written files of a killed job, and the series of observables that `commit` has given up."""
+        used = {file.path.name for file, _ in self._sample_files(commit)} if commit else set()
+        return [
+            self.path / name
+            for name in names_in(self.path)
+            if name.endswith(TEMPORARY_SUFFIX) or (name.startswith(_OBSERVABLE) and name not in used)
+        ]
 
     def create(self) -> None:
         with writing(self.path):
@@ -189,9 +200,8 @@ class Store:
 
     def commit(self, checkpoint: Checkpoint) -> None:
         """Make the appended samples durable, then the checkpoint that counts them."""
-        self.series_file(checkpoint.commit).flush()
-        if checkpoint.commit.snapshots.rows:
-            self.snapshot_file(checkpoint.commit).flush()
+        for file, _ in self._sample_files(checkpoint.commit):
+            file.flush()
         replace_file(self._newest, encode(checkpoint), keep_old_as=self._previous)
 
     def record_failure(self, cause: str, stamp: Stamp) -> None:

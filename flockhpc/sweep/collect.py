@@ -110,7 +110,7 @@ def _lay_out(
 
     def job_for(task: Task) -> Callable[[], AnalysedTask]:
         expected = _within(job.expected[task.task_id], deadline) if job else NOTHING_EXPECTED
-        setup = manifest.models[task.model]
+        setup = manifest.models[task.model].for_task(task)
         return partial(examine, task, setup, output, settings, expected, held.get(task.task_id))
 
     def reserve_samples(analysed: AnalysedTask) -> None:

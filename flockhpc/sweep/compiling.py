@@ -1,6 +1,7 @@
 """Compiling once a node: one worker compiles, and the others there get its machine code."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,8 @@ from flockhpc.core.tasks import Task
 from flockhpc.kernels import cache
 from flockhpc.models.setups import ModelSetup
 from flockhpc.sweep.team import Team, run_on, workers_by_node
+from flockhpc.usercode.code import UserCodeError
+from flockhpc.usercode.running import blaming
 
 Example = tuple[Task, ModelSetup, Particles | None]
 
@@ -22,7 +25,7 @@ def prepare_kernels(
     models = {name: setup.load() for name, setup in setups.items()}
     for task in sorted(tasks, key=lambda task: int(task.parameters["n"])):
         variant = (task.model, models[task.model].kernel_variant(task.parameters))
-        examples.setdefault(variant, (task, setups[task.model], starts.get(task.given_start)))
+        examples.setdefault(variant, (task, setups[task.model].for_task(task), starts.get(task.given_start)))
     warm_up = partial(_warm_up, list(examples.values()))
     nodes = workers_by_node(team)
     first = run_on(team, {node[0]: partial(warm_up, None) for node in nodes})
@@ -37,10 +40,12 @@ def _warm_up(examples: list[Example], entries: dict[str, bytes] | None) -> tuple
     cache.entries.update(entries or {})
     compiled_before = len(cache.compilations)
     for task, setup, given in examples:
-        model = setup.load()
-        trajectory = start_trajectory(model, task, given)
-        trajectory.advance(0)
-        trajectory.record(0, np.empty((1, len(model.series))), empty_counts(model, task.parameters))
-        trajectory.state()
-        trajectory.particles()
+        # An error in a user's model is for the task to meet, and to record.
+        with suppress(UserCodeError), blaming(setup.code):
+            model = setup.load()
+            trajectory = start_trajectory(model, task, given)
+            trajectory.advance(0)
+            trajectory.record(0, np.empty((1, len(model.series))), empty_counts(model, task.parameters))
+            trajectory.state()
+            trajectory.particles()
     return len(cache.compilations) > compiled_before, cache.entries if entries is None else {}

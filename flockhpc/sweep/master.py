@@ -148,5 +148,5 @@ def remaining_work(manifest: Manifest, progress: Sequence[Progress]) -> dict[int
         if state.status != "complete":
             measured = state.step_seconds()
             cost = measured or manifest.step_seconds[index]
-            work[index] = Work(state.steps_left(task), cost, bool(measured), task.run.checkpoint_every)
+            work[index] = Work(state.steps_left, cost, bool(measured), task.run.checkpoint_every)
     return work

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
+from flockhpc.core.errors import FlockError
 from flockhpc.core.settings import Settings
 from flockhpc.core.tasks import Task
 from flockhpc.models.setups import ModelSetup
@@ -23,11 +24,11 @@ class Order(NamedTuple):
     @classmethod
     def of(cls, manifest: Manifest, index: int, output: Path) -> "Order":
         task = manifest.tasks[index]
-        setup, estimate = manifest.models[task.model], manifest.step_seconds[index]
+        setup, estimate = manifest.models[task.model].for_task(task), manifest.step_seconds[index]
         return cls(task, output, setup, manifest.settings, estimate, manifest.git_commit)
 
 
-class TaskError(Exception):
+class TaskError(FlockError):
     """Fails one task, and the others go on. The message is the cause."""
 
 

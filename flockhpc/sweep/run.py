@@ -116,6 +116,11 @@ def _announce(
         console.notify(
             f"{counted(longer, 'task')} ran longer than this deck's duration; all their samples are used"
         )
+    if replayed := sum(inspection.progress.needs_replay for inspection in inspections):
+        console.notify(
+            f"an observable is new, or its code was edited, so its values are recomputed by replay in "
+            f"{counted(replayed, 'task')}. The trajectories do not change."
+        )
     if team.size == 2:
         console.notify(
             "with two ranks one computes, and the master's core is idle; three ranks suit two cores"

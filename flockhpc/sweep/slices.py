@@ -12,6 +12,8 @@ from flockhpc.sweep.measurement import Measurement, Order, TaskError
 from flockhpc.sweep.series import SeriesMeasurement
 from flockhpc.sweep.stopping import STOP
 from flockhpc.sweep.stopwatch import Stopwatch
+from flockhpc.usercode.code import UserCodeError
+from flockhpc.usercode.running import blaming
 
 _CHUNK_SECONDS = 0.1  # between looks at the clock and the stop flag
 
@@ -36,11 +38,12 @@ def run_slice(order: Order, seconds: float, expected: Expected = NOTHING_EXPECTE
             return SliceReport(expected.stamp, stop_reason=STOP.reason)
         return SliceReport(expected.stamp, ended=True, notice=loaded.notice, unseen=True)
     try:
-        measurement: Measurement = SeriesMeasurement(order, loaded.checkpoint)
-        loading = time.monotonic() - began
-        steps, computing = _advance(measurement, seconds, order.step_seconds)
-        began, checkpoint = time.monotonic(), _signed(measurement.checkpoint(), order, computing)
-    except TaskError as error:
+        with blaming(order.setup.code):
+            measurement: Measurement = SeriesMeasurement(order, loaded.checkpoint)
+            loading = time.monotonic() - began
+            steps, computing = _advance(measurement, seconds, order.step_seconds)
+            began, checkpoint = time.monotonic(), _signed(measurement.checkpoint(), order, computing)
+    except (TaskError, UserCodeError) as error:
         store.record_failure(str(error), loaded.stamp)
         return SliceReport(loaded.stamp, ended=True, failure=str(error), notice=loaded.notice)
     if not _overtaken(store, loaded, checkpoint):

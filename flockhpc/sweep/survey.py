@@ -22,7 +22,7 @@ _BATCH = 32
 
 
 class Inspection(NamedTuple):
-    progress: Progress = Progress()
+    progress: Progress
     notice: str = ""
     damaged: tuple[Path, ...] = ()
     leftovers: Sequence[Path] = ()
@@ -53,13 +53,16 @@ def inspect_stores(team: Team, output: Path, manifest: Manifest) -> list[Inspect
     present = [task for task in tasks if task.task_id in stored]
     size = max(1, min(_BATCH, len(present) // len(team.workers)))
     batches = (present[first : first + size] for first in range(0, len(present), size))
-    jobs: deque[Job] = deque(
-        partial(_inspect, output, batch, manifest.models, manifest.settings) for batch in batches
-    )
+    models = {name: setup.for_task(None) for name, setup in manifest.models.items()}
+    jobs: deque[Job] = deque(partial(_inspect, output, batch, models, manifest.settings) for batch in batches)
     found: dict[str, Inspection] = {}
     for inspections in run_all(team, jobs):
         found |= inspections
-    return [found.get(task.task_id, Inspection()) for task in tasks]
+    return [
+        found.get(task.task_id)
+        or Inspection(progress_of(task, manifest.models[task.model], None, "", manifest.settings))
+        for task in tasks
+    ]
 
 
 def tidy_stores(output: Path, tasks: Sequence[Task], inspections: Sequence[Inspection]) -> None:
@@ -82,6 +85,9 @@ def _inspect(
         if commit:
             models[task.model].refuse_misfit(task, commit.task.run, commit.model_version, output)
         found[task.task_id] = Inspection(
-            progress_of(task, commit, store.failure(commit), settings), notice, damaged, store.leftovers()
+            progress_of(task, models[task.model], commit, store.failure(commit), settings),
+            notice,
+            damaged,
+            store.leftovers(commit),
         )
     return found

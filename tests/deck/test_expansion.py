@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 from flockhpc.core.tasks import Run, Until
 from flockhpc.deck import sample_bytes
-from flockhpc.models import get_model
 from tests.deck.samples import CLEAN, column, deck
 
 
@@ -129,7 +128,7 @@ def test_analysis_holds_only_the_overrides(load):
 
 def test_sample_bytes_counts_series_and_snapshots(load):
     (task,) = load(deck(run="duration: 10, transient: 2, snapshot_every: 5")).tasks
-    assert sample_bytes(task) == 8 * (13 * len(get_model("dossetti").series) + 3 * 4 * 200)
+    assert sample_bytes(task, 11) == 8 * (13 * 11 + 3 * 4 * 200)
 
 
 @pytest.mark.parametrize("page", ["decks.md", "other-models.md"])

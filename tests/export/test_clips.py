@@ -11,7 +11,7 @@ from PIL import Image
 
 from flockhpc import open_results
 from flockhpc.core.errors import FlockError, UsageError
-from flockhpc.results.replay import last_step, replay, time_step
+from flockhpc.results.replay import last_step, model_to_replay, replay, time_step
 from flockhpc.sweep.slices import run_slice
 from tests.report.runs import command
 from tests.support import flockhpc, order_for, run_here, write_deck
@@ -52,7 +52,9 @@ def test_a_replay_gives_every_stored_snapshot_bit_for_bit_whatever_steps_it_stop
         for task in results.select():
             stored = dict(task.snapshots()) | {50.0: task.final()}
             steps = {round(time / time_step(task)) for time in stored} | {1, 3, 7, 45}
-            replayed = dict(replay(results, task, sorted(steps)))
+            replayed = dict(
+                replay(results, task, model_to_replay(results, task, run_stored_code=False), sorted(steps))
+            )
             for time, particles in stored.items():
                 np.testing.assert_array_equal(replayed[time], particles)
 
@@ -67,7 +69,9 @@ def test_a_partial_task_is_replayed_to_its_final_state_between_two_samples(run, 
     command("collect", output)
     with open_results(output) as results:
         (task,) = results.select(status="partial")
-        ((time, particles),) = replay(results, task, [last_step(task)])
+        ((time, particles),) = replay(
+            results, task, model_to_replay(results, task, run_stored_code=False), [last_step(task)]
+        )
         assert time == pytest.approx(task.summary["time"]) and time % 1
         np.testing.assert_array_equal(particles, task.final())
 

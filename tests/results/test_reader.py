@@ -11,8 +11,7 @@ from flockhpc import FlockError, __version__, open_results
 from flockhpc.core.settings import DEFAULTS
 from flockhpc.models import REGISTRY, get_model
 from flockhpc.models.dossetti.physics import DossettiPhysics
-from flockhpc.results.statistics.columns import point_columns, task_columns
-from flockhpc.results.summaries import PROGRESS_COLUMNS
+from flockhpc.results.statistics.columns import PROGRESS_COLUMNS, point_columns, task_columns
 from tests.support import ROOT, flockhpc, run_here, small_deck
 
 SERIES = {

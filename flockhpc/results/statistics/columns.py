@@ -1,12 +1,34 @@
 """The name, definition and units of everything that the statistics store, in a model's own words."""
 
+import copy
+
 import numpy as np
 
 from flockhpc.core.columns import Column, Dataset, text_column
 from flockhpc.core.physics import Physics, StateName
 from flockhpc.core.settings import Settings
+from flockhpc.storage.progress import STATUSES
 
 Columns = dict[str, Column]
+
+TIME_UNITS = "model time"
+TASK_ID_COLUMN = {"task_id": text_column("names the task, and its group under /tasks")}
+IDENTITY_COLUMNS = {
+    "point_id": text_column("names the parameter point, and its group under /pooled"),
+    "model": text_column("the model"),
+    "seed": Column("the deck's seed", "1", 0),
+}
+PROGRESS_COLUMNS = {
+    "replica": Column("which independent repeat of the point, from 0", "1", 0),
+    "status": text_column(" | ".join(STATUSES)),
+    "failure": text_column("why the task failed"),
+    "ended_by": text_column("duration | until, if the task is complete"),
+    "time": Column("simulated so far, the transient included", TIME_UNITS, 0.0),
+    "transient": Column("recorded, but left out of averages and histograms", TIME_UNITS, 0.0),
+    "duration": Column("measured time that the deck asks for", TIME_UNITS, 0.0),
+    "sample_every": Column("time between samples", TIME_UNITS, 0.0),
+    "core_seconds": Column("spent computing the task", "s", 0.0),
+}
 
 
 def _count(definition: str) -> Column:
@@ -117,6 +139,18 @@ def point_columns(physics: Physics, settings: Settings) -> Columns:
         for kind, what in kinds.items():
             columns[f"law_{kind}"] = text_column(f"the best law for the {what}; none if all are rejected")
     return columns
+
+
+def column_names(physics: Physics) -> list[str]:
+    """Of the summary and the points. A name is there twice if a parameter or an average takes another's."""
+    averages = [name for average in physics.all_averages() for name in (average.name, f"{average.name}_err")]
+    plain = copy.copy(physics)
+    plain.averages, plain.unaveraged = (), tuple(series.name for series in physics.series)
+    settings = Settings(lower_threshold=0.1, upper_threshold=0.2)  # `report --set` may add these
+    others = TASK_ID_COLUMN | IDENTITY_COLUMNS | PROGRESS_COLUMNS | task_columns(plain, settings)
+    others |= point_columns(plain, settings)
+    # "task" and "computed_by" are attributes of a task's group, beside its parameters.
+    return [*(key.name for key in physics.parameters), *averages, *others, "region", "task", "computed_by"]
 
 
 _TABLES = {

@@ -1,0 +1,96 @@
+"""The code that a deck names: its models, built in or from files, and its observables. Reading it runs it."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from flockhpc.core.model import Model
+from flockhpc.core.physics import Observable
+from flockhpc.core.tasks import Task
+from flockhpc.deck import fields
+from flockhpc.deck.document import Entry
+from flockhpc.deck.paths import beside_deck
+from flockhpc.deck.source import Source, quoted
+from flockhpc.models import REGISTRY, get_model
+from flockhpc.models.setups import ModelSetup, make_setup
+from flockhpc.models.user_models import NAME, NAME_RULE, load_user_model
+from flockhpc.results.statistics.columns import column_names
+from flockhpc.usercode.code import Code, UserCodeError, read_code
+from flockhpc.usercode.observables import UserObservable
+from flockhpc.usercode.running import blaming
+
+
+class DeckCode:
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._by_path: dict[object, Model] = {}
+        self._files: dict[str, tuple[Entry, Code]] = {}  # by the model's name
+        self._observables: list[tuple[Entry, Code, Observable]] = []
+
+    def model(self, entry: Entry) -> Model:
+        typed = fields.text(self._source, entry)
+        if not typed.lower().endswith(".py"):
+            return get_model(fields.word(self._source, entry, REGISTRY))
+        path = beside_deck(self._source, typed)
+        if path not in self._by_path:
+            with self._refusing(entry):
+                code = read_code(path)
+                model = self._by_path[path] = load_user_model(code)
+            first, other = self._files.setdefault(model.name, (entry, code))
+            if other.digest != code.digest:
+                message = f'line {first.line} has another model named "{model.name}"; give one another `name`'
+                raise fields.refuse(self._source, entry, message)
+        return self._by_path[path]
+
+    def read_observables(self, section: Entry | None) -> None:
+        for name, entry in fields.table(self._source, section).items():
+            if not NAME.fullmatch(name):
+                raise fields.refuse(self._source, entry, f"the name of an observable must be {NAME_RULE}")
+            typed = fields.text(self._source, entry)
+            file, _, function = (part.strip() for part in typed.rpartition(":"))
+            if not (file.lower().endswith(".py") and function.isidentifier()):
+                message = f"{quoted(typed)} must be FILE.py:FUNCTION, such as mine.py:{name}"
+                raise fields.refuse(self._source, entry, message)
+            with self._refusing(entry):
+                code = read_code(beside_deck(self._source, file), function)
+                self._observables.append((entry, code, UserObservable(name, code).described()))
+
+    @property
+    def observable_count(self) -> int:
+        return len(self._observables)
+
+    @contextmanager
+    def calling(self, model: Model) -> Iterator[None]:
+        """An error in a user's model refuses the deck, with the lines of both files."""
+        if model.name not in self._files:
+            yield
+            return
+        entry, code = self._files[model.name]
+        with self._refusing(entry), blaming(code):
+            yield
+
+    def setup(self, model: Model, tasks: Sequence[Task]) -> ModelSetup:
+        entry, code = self._files.get(model.name, (None, None))
+        observables = [(series, own) for _, own, series in self._observables]
+        with self.calling(model):
+            names = column_names(model)
+            if entry and (twice := next((name for name in names if names.count(name) > 1), None)):
+                raise fields.refuse(
+                    self._source, entry, f'"{twice}" would name two columns of the results; rename one'
+                )
+            setup = make_setup(model, code, observables, tasks)
+        taken = {*names, *(series.name for series in model.series)}
+        for entry, _, series in self._observables:
+            if clash := taken & {series.name, f"{series.name}_err"}:
+                message = (
+                    f'"{clash.pop()}" is already a series or a column of the results; choose another name'
+                )
+                raise fields.refuse(self._source, entry, message)
+            taken |= {series.name, f"{series.name}_err"}
+        return setup
+
+    @contextmanager
+    def _refusing(self, entry: Entry) -> Iterator[None]:
+        try:
+            yield
+        except UserCodeError as error:
+            raise fields.refuse(self._source, entry, str(error)) from error

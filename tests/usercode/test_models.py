@@ -1,0 +1,100 @@
+import shutil
+
+import pytest
+
+from flockhpc import open_results
+from flockhpc.core.errors import UsageError
+from flockhpc.deck import DeckError, load_deck
+from flockhpc.models.network.physics import NetworkPhysics
+from tests.support import assert_same_results, files_in, flockhpc, run_here, write_deck
+from tests.usercode.files import RULE, edit, walkers_deck
+
+
+def test_a_users_model_gets_its_own_statistics_and_resumes_on_other_ranks_to_the_same_bits(tmp_path):
+    output = run_here(walkers_deck(tmp_path, 77), tmp_path / "out")
+    flockhpc(walkers_deck(tmp_path, 400), "--output", output, ranks=3)
+    assert_same_results(output, run_here(tmp_path / "deck.yaml", tmp_path / "whole"))
+    with open_results(output) as results:
+        (task,) = results.select(model="walkers", kick=2)
+        assert task.summary["spread"] == pytest.approx(task.series["spread"][11:].mean())
+        assert results.summary["psi_upper"].tolist() == [0.505, 0.52]
+        assert {"dwell_tight", "exits_loose"} <= set(results.points)
+        assert not any("translational" in name or name == "region" for name in results.summary)
+
+
+@pytest.mark.parametrize("stores", ["kept", "purged"])
+@pytest.mark.parametrize(
+    ("file", "old", "new"), [("walkers.py", "(-1, 1,", "(0, 1,"), ("rule.py", "0.5", "0.4")]
+)
+def test_an_edited_model_is_refused_and_its_stored_source_brings_the_run_back(
+    tmp_path, stores, file, old, new
+):
+    output = run_here(walkers_deck(tmp_path), tmp_path / "out")
+    if stores == "purged":
+        shutil.rmtree(output / "tasks")
+        (output / "tasks").mkdir()
+    before, deck = files_in(output), walkers_deck(tmp_path, 90)
+    edit(tmp_path / file, old, new)
+    with pytest.raises(UsageError, match=r"never mixed.*walkers\.py was edited"):
+        run_here(deck, output)
+    assert files_in(output) == before
+    shutil.copytree(next((output / "code").iterdir()), tmp_path, dirs_exist_ok=True)
+    edit(tmp_path / "walkers.py", "import numpy", "# A remark changes nothing.\nimport numpy")
+    assert_same_results(run_here(deck, output), run_here(deck, tmp_path / "whole"))
+
+
+def test_a_new_version_of_a_built_in_model_is_refused(tmp_path, monkeypatch):
+    parameters = {"n": 9, "inputs": 2, "eta": 1}
+    deck = write_deck(tmp_path / "deck.yaml", model="network", parameters=parameters, run={"duration": 9})
+    run_here(deck, tmp_path / "out")
+    monkeypatch.setattr(NetworkPhysics, "version", 2)
+    with pytest.raises(UsageError, match='"network 1", which is now "network 2"'):
+        run_here(deck, tmp_path / "out")
+
+
+def test_an_error_names_the_users_line_and_fails_no_other_task(tmp_path):
+    (tmp_path / "rule.py").write_text(
+        RULE.replace("    return", "    assert kick < 1, 'too hard'\n    return")
+    )
+    printed = flockhpc(walkers_deck(tmp_path), "--output", tmp_path / "out", ranks=2, status=1)
+    assert "rule.py:2: AssertionError: too hard" in printed and "Traceback" not in printed
+    with open_results(tmp_path / "out") as results:
+        assert results.summary["status"].tolist() == ["complete", "failed"]
+
+
+def test_only_a_replay_that_is_asked_to_runs_stored_code(tmp_path):
+    trap = tmp_path / "it ran"
+    (tmp_path / "rule.py").write_text(f"open({str(trap)!r}, 'w').close()\n{RULE}")
+    (tmp_path / "mine.py").write_text("import rule\ndef drift(x, v):\n    return 1\n")
+    output = run_here(walkers_deck(tmp_path, observables={"drift": "mine.py:drift"}), tmp_path / "out")
+    export = ["export", output, "--where", "kick=2", "--to", "5", "--output", tmp_path / "a.gsd"]
+    assert "6 frames" in flockhpc(*export)
+    trap.unlink()
+    (tmp_path / "walkers.py").unlink()
+    for command in (["status"], ["collect"], ["report", "--set", "confidence=0.9", "--"]):
+        flockhpc(*command, output)
+    assert "--run-stored-code" in flockhpc(*export, status=2)
+    assert not trap.exists()
+    assert "6 frames" in flockhpc(*export, "--run-stored-code") and trap.exists()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("import numpy as np", "import nmupy as np", r"walkers\.py:2: ModuleNotFoundError"),
+        ("class Walkers(Model)", "class Walkers", "must define one subclass"),
+        ("def simulation", "def simulate", r"walkers\.py:33: TypeError: .*simulation"),
+        ('Parameter("n",', 'Parameter("count",', 'has the parameter "n"'),
+        ('(Observable("psi"', '(Observable("order"', 'first series is "psi"'),
+        ('Observable("spread"', 'Observable("kick"', '"kick" would name two columns'),
+        ('Observable("spread"', 'Observable("a/b"', "letters, digits and underscores"),
+        ("    series =", '    name = "vicsek"\n    series =', "name of a built-in model"),
+        ("return 1e-4", "return 1 / 0", r"walkers\.py:42: ZeroDivisionError"),
+        ("lower=0.3", "lower=0.9", "lower < upper"),
+    ],
+)
+def test_a_bad_model_is_refused_with_the_lines_of_both_files(tmp_path, old, new, cause):
+    deck = walkers_deck(tmp_path)
+    edit(tmp_path / "walkers.py", old, new)
+    with pytest.raises(DeckError, match=rf"deck\.yaml:1: model: .*{cause}"):
+        load_deck(deck)
