@@ -20,6 +20,7 @@ lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 validate: $(VENV)/has-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 8 -m validate

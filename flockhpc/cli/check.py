@@ -66,6 +66,16 @@ def _inodes(deck: "Deck") -> tuple[int, int]:
     """The fewest and the most in a finished run's folder. A task that commits twice keeps two checkpoints."""
     shared = _RUN_INODES + len({task.task_id[:2] for task in deck.tasks})
     starts = 1 + len(deck.starts) if deck.starts else 0
-    stores = sum(_STORE_INODES + bool(task.run.snapshot_stride) for task in deck.tasks)
-    fewest = shared + starts + stores
+    observables = {name: len(set(setup.observable_digests)) for name, setup in deck.models.items()}
+    stores = sum(
+        _STORE_INODES + bool(task.run.snapshot_stride) + observables[task.model] for task in deck.tasks
+    )
+    files = {
+        Path(code.digest, file)
+        for setup in deck.models.values()
+        for code in setup.user_code
+        for file in code.files
+    }
+    sources = len(files.union(*(file.parents for file in files)))
+    fewest = shared + starts + stores + sources
     return fewest, fewest + len(deck.tasks)

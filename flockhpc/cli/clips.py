@@ -87,10 +87,16 @@ def _conditions(results: "Results", pairs: Sequence[str]) -> dict[str, float | s
         try:
             wanted[name] = value if words else float(parse_number(value))
         except ValueError as error:
-            if name in results.summary or name == "connectivity":
+            if name in results.summary or name in _deck_keys(results):
                 raise UsageError(f"--where {name}: {error}") from None
             wanted[name] = value  # `select` then says that the column is unknown
     return wanted
+
+
+def _deck_keys(results: "Results") -> set[str]:
+    from flockhpc.results.records import read_models
+
+    return {key.name for setup in read_models(results.file).values() for key in setup.physics.parameters}
 
 
 def _candidates(matches: Sequence["TaskResult"]) -> str:

@@ -5,7 +5,7 @@ import difflib
 from pathlib import Path
 
 from flockhpc.core.errors import FlockError, UsageError
-from flockhpc.report.placing import whole_or_not_at_all
+from flockhpc.storage.placing import whole_or_not_at_all
 from flockhpc.sweep.console import Console
 from flockhpc.sweep.launcher import local_mpirun
 

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 
 from flockhpc.cli import clips
 from flockhpc.core.errors import UsageError
-from flockhpc.report.placing import whole_or_not_at_all
+from flockhpc.storage.placing import whole_or_not_at_all
 from flockhpc.sweep.console import Console
 
 _COARSE = 1e-3  # of the flock's size

@@ -1,6 +1,7 @@
 """Run a deck, or resume it if the output folder holds it."""
 
 import argparse
+import os
 import shlex
 import sys
 import time
@@ -11,6 +12,7 @@ from flockhpc.cli.ranks import with_team
 from flockhpc.core.errors import UsageError
 from flockhpc.sweep.console import Console
 from flockhpc.sweep.deadline import find_deadline
+from flockhpc.sweep.launcher import allocated_ranks, local_mpirun
 from flockhpc.sweep.stopping import STOP
 from flockhpc.sweep.team import Team
 
@@ -54,7 +56,9 @@ def _run(arguments: argparse.Namespace, started: float, team: Team, console: Con
         tell_results(output, deck.tasks, collected, console)
         if not collected.work_left:
             return 1 if collected.statuses["failed"] or collected.losses else 0
-    launch = f"mpirun -n {team.size} " if team.size > 1 else ""
+    on_a_workstation = allocated_ranks() == 1 and team.size <= (os.cpu_count() or 1) + 1
+    mpirun = local_mpirun(team.size) if on_a_workstation else f"mpirun -n {team.size}"
+    launch = f"{mpirun} " if team.size > 1 else ""
     cause = stop_reason or "a damaged or unseen store"
     console.say(f"stopped by {cause} with work left. To resume, on any number of ranks:")
     console.say(f"  {launch}{command}")

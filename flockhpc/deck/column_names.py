@@ -28,6 +28,7 @@ _VELOCITIES = (
     *(("u", "v", "w"), ("ux", "uy", "uz"), ("dx", "dy", "dz"), ("xdot", "ydot", "zdot")),
     *(("ex", "ey", "ez"), ("nx", "ny", "nz"), ("dirx", "diry", "dirz"), ("cos", "sin", "vz")),  # unit vectors
 )
+_CANONICAL = {"qx": "x", "qy": "y", "qz": "z", "px": "vx", "py": "vy", "pz": "vz"}
 COLUMNS = ("x", "y", "vx", "vy")
 IDS = frozenset({"id", "particle", "particleid", "atomid", "agentid"})
 TIMES = frozenset({"t", "time", "step", "timestep", "frame"})
@@ -66,6 +67,8 @@ def without_suffix(typed: str) -> str:
 
 def find_columns(names: Sequence[str]) -> Columns | None:
     """None unless the plain names give exactly one position and one velocity."""
+    if "qx" in names and "x" not in names:  # Hamilton's names, in which p is no position
+        names = [_CANONICAL.get(name, name) for name in names]
     position, velocity = _only(_POSITIONS, names), _only(_VELOCITIES, names)
     if not position or not velocity:
         return None

@@ -14,9 +14,9 @@ import yaml
 
 from flockhpc.deck import limits
 from flockhpc.deck.source import DeckError, Source, quoted
+from flockhpc.models import SYMBOLS
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_GREEK = {"η": "eta", "μ": "mu", "κ": "kappa", "λ": "lambda", "ρ": "density"}
 _TYPOGRAPHIC_QUOTES = "“”„‘’«»"
 _TOO_DEEP = f"nested more than {limits.NESTING} levels deep; flatten it"
 _TAB_INDENT = re.compile(r"^ *\t[ \t]*[^ \t\n#]", re.MULTILINE)
@@ -55,7 +55,7 @@ class Table(Node):
 def fold(word: str) -> str:
     """One spelling of a key or word: `N` is n, `Sample-Every` is sample_every, `η` is eta."""
     plain = re.sub(r"[-\s]+", "_", unicodedata.normalize("NFKC", word).strip().casefold())
-    return _GREEK.get(plain, plain)
+    return SYMBOLS.get(plain, plain)
 
 
 def parse(source: Source, text: str) -> Node:

@@ -13,6 +13,7 @@ DEFAULT_MODEL = "dossetti"
 REGISTRY: dict[str, type[Physics]] = {
     physics.name: physics for physics in (DossettiPhysics, NetworkPhysics, VicsekPhysics)
 }
+SYMBOLS = {"η": "eta", "μ": "mu", "κ": "kappa", "λ": "lambda", "ρ": "density"}  # which a deck may type
 
 
 def get_model(name: str) -> Model:

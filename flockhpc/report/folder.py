@@ -7,8 +7,8 @@ import hashlib
 from pathlib import Path
 
 from flockhpc.core.errors import UsageError
-from flockhpc.report.placing import taking_turns, through_links
 from flockhpc.storage.files import link_target, make_folder, replace_file, writing
+from flockhpc.storage.placing import taking_turns, through_links
 from flockhpc.storage.visibility import refresh
 
 PAGE = "index.html"

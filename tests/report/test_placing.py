@@ -6,7 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from flockhpc.core.errors import FlockError
-from flockhpc.report import folder, placing
+from flockhpc.report import folder
+from flockhpc.storage import placing
 from tests.report.runs import command
 from tests.support import run_here, small_deck
 
