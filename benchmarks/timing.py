@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from flockhpc.core.model import HISTOGRAM_BINS, Simulation
+from flockhpc.core.model import HISTOGRAM_BINS, Trajectory
 from flockhpc.core.tasks import Parameters
 from flockhpc.models import get_model
 
@@ -38,7 +38,7 @@ def point(**given: float) -> Parameters:
     return MODEL.resolve(defaults | given, lambda key, message: None)
 
 
-def equilibrated(parameters: Parameters, duration: float) -> Simulation:
+def equilibrated(parameters: Parameters, duration: float) -> Trajectory:
     """A flock that has relaxed for `duration` at a coarse time step, then for a few steps at its own."""
     coarse = dict(parameters) | {"dt": _RELAXATION_STEP}
     relaxing = MODEL.simulation(coarse, MODEL.initial_state(coarse, 1, None))
@@ -48,7 +48,7 @@ def equilibrated(parameters: Parameters, duration: float) -> Simulation:
     return simulation
 
 
-def product(parameters: Parameters, simulation: Simulation, samples: int) -> Contender:
+def product(parameters: Parameters, simulation: Trajectory, samples: int) -> Contender:
     """The product as a worker runs it, with every observable measured once a time unit."""
     stride = round(1 / MODEL.time_step(parameters))
     rows = np.empty((samples, len(MODEL.series)))

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flockhpc.core.model import HISTOGRAM_BINS, Simulation
+from flockhpc.core.model import HISTOGRAM_BINS, Trajectory
 from flockhpc.models import get_model
 
 N = 4096
@@ -27,7 +27,7 @@ SIZES = (256, 1024, 4096, 16_384, 65_536, 262_144, 1_048_576)
 MODEL = get_model("vicsek")
 
 
-def prepared(n: int, eta: float, speed: float, steps: int) -> Simulation:
+def prepared(n: int, eta: float, speed: float, steps: int) -> Trajectory:
     box = math.sqrt(n / DENSITY)
     parameters = {"n": n, "box": box, "radius": 1.0, "speed": speed, "eta": eta, "initial": "random"}
     simulation = MODEL.simulation(parameters, MODEL.initial_state(parameters, 1, None))
@@ -41,7 +41,7 @@ def seconds(work: Callable[[], object]) -> float:
     return time.process_time() - started
 
 
-def step_nanoseconds(simulation: Simulation, n: int, steps: int) -> float:
+def step_nanoseconds(simulation: Trajectory, n: int, steps: int) -> float:
     rows, counts = np.empty((steps, len(MODEL.series))), np.zeros((1, HISTOGRAM_BINS + 2), np.int64)
     return 1e9 * seconds(partial(simulation.record, 1, rows, counts)) / (n * steps)
 

@@ -8,6 +8,7 @@ import numpy as np
 from flockhpc.core.physics import Observable
 from flockhpc.core.settings import Settings
 from flockhpc.core.tasks import Task
+from flockhpc.models import REGISTRY
 from flockhpc.models.setups import ModelSetup, format_1_setup
 
 FORMAT_VERSION = 2
@@ -39,11 +40,13 @@ def read_models(file: h5py.File) -> dict[str, ModelSetup]:
     for name, task_id in dict(
         zip(read_column(summary["model"]).tolist(), read_column(summary["task_id"]), strict=True)
     ).items():
-        group = file["tasks"][task_id]
-        series = [
-            Observable(key, part.attrs["definition"], part.attrs["units"])
-            for key, part in group["series"].items()
-        ]
-        parameters = [(key, summary[key].attrs["definition"]) for key in read_task(group).parameters]
+        series, parameters = [], []
+        if name not in REGISTRY:
+            group = file["tasks"][task_id]
+            series = [
+                Observable(key, part.attrs["definition"], part.attrs["units"])
+                for key, part in group["series"].items()
+            ]
+            parameters = [(key, summary[key].attrs["definition"]) for key in read_task(group).parameters]
         models[name] = format_1_setup(name, series, parameters)
     return models

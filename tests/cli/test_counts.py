@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from flockhpc.core.settings import DEFAULTS
 from flockhpc.deck import load_deck
 from flockhpc.sweep.slices import run_slice
 from tests.report.runs import command
-from tests.support import run_here, small_deck
+from tests.support import order_for, run_here, small_deck
 
 
 @pytest.mark.parametrize("given_start", [False, True])
@@ -25,8 +24,8 @@ def test_check_bounds_the_inodes_of_a_run_and_the_bounds_are_reached(tmp_path, c
     output = run_here(deck, tmp_path / "out")
     tasks, previous = load_deck(deck).tasks, list(output.glob("tasks/*/*/checkpoint.previous"))
     assert len([output, *output.rglob("*")]) == fewest + len(previous)
-    for task in tasks:
-        run_slice(task, output, DEFAULTS, 0)  # one more commit
+    for index in range(len(tasks)):
+        run_slice(order_for(deck, output, index), 0)  # one more commit
     assert len([output, *output.rglob("*")]) == most
 
 

@@ -103,7 +103,9 @@ def test_serial_runs_a_farms_task_with_no_mpi(tmp_path):
 
 
 def test_a_leftover_rank_number_does_not_silence_the_version():
-    orphan = "import sys; from flockhpc import cli; cli.launcher.processes.ancestors = list; cli.main()"
+    orphan = (
+        "import sys; from flockhpc.cli import dispatch as d; d.launcher.processes.ancestors = list; d.main()"
+    )
     with Job([sys.executable, "-c", orphan, "--version"], env={"PMI_RANK": 3, "PMI_SIZE": 4}) as job:
         assert job.finish() == f"flockhpc {__version__}\n"
 

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from flockhpc.cli.ranks import exit_status
-from flockhpc.results.provenance import provenance
+from flockhpc.results.provenance import git_commit
 from flockhpc.sweep.console import Console
 from tests.support import Job, assert_same_results, command_line, flockhpc, run_here, small_deck
 
@@ -80,9 +80,9 @@ def test_settings_left_over_from_other_work_change_nothing(finished, tmp_path):
 
 
 def test_git_variables_do_not_change_the_recorded_commit(tmp_path, monkeypatch):
-    commit = provenance()["git_commit"]
+    commit = git_commit()
     monkeypatch.setenv("GIT_DIR", str(tmp_path))
-    assert provenance()["git_commit"] == commit
+    assert git_commit() == commit
 
 
 def test_a_deleted_working_directory_matters_only_to_relative_paths(finished, tmp_path):

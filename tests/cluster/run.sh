@@ -88,7 +88,7 @@ fi
 if (($# == 0)); then
     # The path must lead to Open MPI's mpirun, even if the first venv is active.
     crowded=(env PATH=/usr/bin:/usr/sbin OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_hwloc_base_binding_policy=none)
-    start open-mpi "${crowded[@]}" "$openmpi/bin/python" "${pytest[@]}" tests/sweep tests/storage tests/cli
+    start open-mpi "${crowded[@]}" "$openmpi/bin/python" "${pytest[@]}" tests/sweep tests/storage tests/results/test_reader.py tests/results/test_never_shrink.py tests/cli
     start open-mpi-world "${crowded[@]}" /usr/bin/mpirun.openmpi -n 3 \
         "$openmpi/bin/python" "${pytest[@]}" --with-mpi -m mpi tests/sweep
 fi

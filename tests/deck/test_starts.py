@@ -100,6 +100,7 @@ def earlier(folder):
         file["summary/status"] = np.array(["complete", "complete", "complete", "partial"], "S")
         file["summary/eta"] = [np.pi / 2, 1.0, 1.0, 2.0]
         file["summary/replica"] = [0, 0, 1, 0]
+        file["summary/model"] = np.array(["dossetti"] * 4, "S")
         for shift, task_id in enumerate(IDS):
             file[f"tasks/{task_id}/final/position"] = TABLE[:, :2] + shift
             file[f"tasks/{task_id}/final/velocity"] = TABLE[:, 2:] + shift

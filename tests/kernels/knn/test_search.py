@@ -193,7 +193,7 @@ def test_nothing_is_written_outside_the_workspace(variant, case):
 
 @pytest.mark.parametrize(("n", "mu"), [(5, 5), (5, -1), (0, 0), (2**24 + 1, 3)])
 def test_an_impossible_search_is_refused(n, mu):
-    with pytest.raises(ValueError, match=f"not mu = {mu} and n = {n}"):
+    with pytest.raises(ValueError, match=f"not k = {mu} and n = {n}"):
         make_search(n, mu)
 
 
