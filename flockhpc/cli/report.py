@@ -45,6 +45,7 @@ def main(arguments: argparse.Namespace) -> int:
             with writing(Path(tempfile.gettempdir())):
                 path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="flockhpc-"))) / RESULTS
                 reanalyse(results, settings, path)
+            results.close()  # HDF5 1.14.2 cannot follow a link into a file that is open without locks
             results = stack.enter_context(open_results(path))
         cautions = write_report(results, settings, list(overrides), folder)
     for caution in cautions:

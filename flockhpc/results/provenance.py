@@ -4,6 +4,8 @@ import json
 import os
 import platform
 import subprocess
+import sys
+from contextlib import suppress
 from datetime import UTC, datetime
 from importlib import import_module, metadata
 from pathlib import Path
@@ -26,12 +28,20 @@ def provenance(computed_at: str) -> dict[str, str]:
         "python": platform.python_version(),
         "hdf5": h5py.version.hdf5_version,
     }
-    versions |= {name: import_module(name).__version__ for name in _LIBRARIES}
+    versions |= {name: _version(name) for name in _LIBRARIES}
     return {
         "versions": json.dumps(versions),
         "git_commit": computed_at or "unknown",
         "date": datetime.now(UTC).isoformat(timespec="seconds"),
     }
+
+
+def _version(library: str) -> str:
+    """Without importing it if that can be helped: numba takes seconds, and reads the user's settings."""
+    with suppress(metadata.PackageNotFoundError):
+        if library not in sys.modules:
+            return metadata.version(library)
+    return str(import_module(library).__version__)
 
 
 def _checkout_commit() -> str:
