@@ -11,7 +11,7 @@ from flockhpc.core.errors import FlockError
 if TYPE_CHECKING:
     from flockhpc.results.reader import Results, TaskResult, open_results
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = ["FlockError", "Results", "TaskResult", "__version__", "open_results"]
 
 
