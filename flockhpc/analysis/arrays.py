@@ -1,14 +1,18 @@
 """The array types that the analysis shares."""
 
+import math
+import sys
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
+
+ROUNDING = 4 * sys.float_info.epsilon  # values that differ by less than this share are one value
 
 # The series of a point's replicas. It may be walked more than once, and may load each series as it goes.
 Replicas = Iterable[Floats]
@@ -24,16 +28,13 @@ class ReplicaSeries(NamedTuple):
         return self.values[self.first :]
 
 
-def as_series(values: ArrayLike, sample_every: float = 1.0) -> Floats:
-    """A user's series as a 1-D float64 array of finite values, or `ValueError`."""
-    series = np.asarray(values, dtype=np.float64)
-    if series.ndim != 1:
-        raise ValueError(f"a series must be one-dimensional, and this one has shape {series.shape}")
-    if not np.isfinite(series).all():
-        raise ValueError(f"a series must be finite, and sample {np.argmin(np.isfinite(series))} is not")
-    if not 0 < sample_every < np.inf:
-        raise ValueError(f"sample_every must be a positive time, not {sample_every!r}")
-    return series
+def binary_unit(size: float) -> float:
+    """A power of two near `size`. Dividing by it changes no digit, and keeps powers from overflowing."""
+    return math.ldexp(1.0, math.frexp(size)[1] - 1) if size else 1.0
+
+
+def magnitude(values: Floats) -> float:
+    return max(float(values.max()), -float(values.min())) if values.size else 0.0
 
 
 def structured(**columns: Sequence | np.ndarray) -> np.ndarray:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flockhpc.analysis.arrays import Floats, as_series, structured
+from flockhpc.analysis.arrays import Floats, structured
 from flockhpc.analysis.distribution import Crest, pooled_crest
 from flockhpc.analysis.dwells import Dwells
+from flockhpc.analysis.inputs import as_series
 from flockhpc.analysis.transitions import StatePath, find_transitions, trace
 from flockhpc.core.settings import DEFAULTS, Settings
 

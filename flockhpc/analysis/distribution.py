@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flockhpc.analysis.arrays import Floats, Replicas, as_series, block_edges
+from flockhpc.analysis.arrays import ROUNDING, Floats, Replicas, binary_unit, block_edges, magnitude
+from flockhpc.analysis.grids import grid_jitter
+from flockhpc.analysis.inputs import as_series
 
 _JACKKNIFE_BLOCKS = 20
 _BINS = 4096
 _FEWEST_FOR_CREST = 100
 _FEWEST_BINS = 5
-_ROUNDING = 1e-9
 _TAIL_SIGMAS = 3
 
 
@@ -50,24 +51,27 @@ def gaussian_crest(series: ArrayLike) -> Crest:
 
 
 def pooled_moments(replicas: Replicas) -> Moments:
-    centre = None
-    blocks = []
+    unit = binary_unit(max(map(magnitude, replicas), default=0.0))
+    centre, blocks = 0.0, list[list[float]]()
     for values in replicas:
         if values.size == 0:
             continue
-        centre = float(values.mean()) if centre is None else centre
-        edges = block_edges(values.size, _JACKKNIFE_BLOCKS)
-        for block in np.split(values, edges[1:-1]):
-            first = block - centre
+        if not blocks:
+            centre = float((values / unit).mean())
+        for block in np.split(values, block_edges(values.size, _JACKKNIFE_BLOCKS)[1:-1]):
+            first = block / unit - centre
             second = first * first
             blocks.append([block.size, first.sum(), second.sum(), (second * first).sum(), (second**2).sum()])
-    if centre is None or len(blocks) < 2:
+    if len(blocks) < 2:
         return Moments()
     sums = np.array(blocks)
     # Row 0 holds every block, and each later row leaves one out.
     estimates = _shape(np.vstack([sums.sum(axis=0), sums.sum(axis=0) - sums]), centre)
     errors = estimates[:, 1:].std(axis=1) * math.sqrt(len(blocks) - 1)
-    return Moments(*estimates[:, 0].tolist(), *errors.tolist())
+    found = Moments(*estimates[:, 0].tolist(), *errors.tolist())
+    return found._replace(
+        variance=found.variance * unit * unit, variance_err=found.variance_err * unit * unit
+    )
 
 
 def _shape(sums: Floats, centre: float) -> Floats:
@@ -78,7 +82,7 @@ def _shape(sums: Floats, centre: float) -> Floats:
     third = m3 - 3 * m1 * m2 + 2 * m1**3
     fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
     raw_fourth = fourth + 4 * mean * third + 6 * mean**2 * variance + mean**4
-    spread = np.where(variance > (_ROUNDING * mean) ** 2, variance, np.nan)
+    spread = np.where(variance > (ROUNDING * mean) ** 2, variance, np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
         binder = 1 - raw_fourth / (3 * (variance + mean**2) ** 2)
         shape = np.array([variance, third / spread**1.5, fourth / spread**2 - 3, binder])
@@ -89,13 +93,17 @@ def pooled_crest(replicas: Replicas) -> Crest:
     spans = np.array([(values.size, values.min(), values.max()) for values in replicas if values.size])
     if spans.size == 0 or spans[:, 0].sum() < _FEWEST_FOR_CREST:
         return Crest()
-    low, high = float(spans[:, 1].min()), float(spans[:, 2].max())
+    unit = binary_unit(magnitude(spans[:, 1:]))
+    low, high = float(spans[:, 1].min()) / unit, float(spans[:, 2].max()) / unit
     step = (high - low) / _BINS
-    if high - low <= _ROUNDING * max(abs(low), abs(high)) or step < 1e-300:
+    if high - low <= 4 * ROUNDING:
         return Crest()
     counts = np.zeros(_BINS)
     for values in replicas:
-        counts += np.bincount(np.minimum((values - low) / step, _BINS - 1).astype(np.intp), minlength=_BINS)
+        position = (values / unit - low) / step
+        counts += np.bincount(
+            np.clip(position + grid_jitter(position), 0, _BINS - 1).astype(np.intp), minlength=_BINS
+        )
 
     fit = _fit_in_bins(counts)
     if fit is None:
@@ -103,7 +111,7 @@ def pooled_crest(replicas: Replicas) -> Crest:
     mean, width, weight = fit
     below = np.interp(mean - _TAIL_SIGMAS * width, np.arange(1, _BINS + 1), counts.cumsum(), left=0)
     excess = below / counts.sum() - weight * NormalDist().cdf(-_TAIL_SIGMAS)
-    return Crest(low + step * mean, step * width, weight, float(excess))
+    return Crest((low + step * mean) * unit, step * width * unit, weight, float(excess))
 
 
 def _fit_in_bins(counts: Floats) -> tuple[float, float, float] | None:

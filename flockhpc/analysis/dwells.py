@@ -8,13 +8,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from flockhpc.analysis.arrays import Flags, Floats, as_series, structured
+from flockhpc.analysis.arrays import Flags, Floats, structured
+from flockhpc.analysis.grids import common_step
+from flockhpc.analysis.inputs import as_flags, as_series, require_same_rows
 from flockhpc.core.settings import DEFAULTS, Settings
 
+_FROM_DATA: Any = None
 _BINS_PER_DECADE = 8
 _PRIOR_EVENTS = 10  # the weight of "exponential" in the estimate of a few dwells' scatter
 
@@ -26,16 +29,21 @@ class Dwells:
     duration: Floats
     start_seen: Flags
     end_seen: Flags
-    resolution: float = 0.0  # durations are multiples of this; 0 if they are continuous
+    resolution: float = _FROM_DATA  # durations are multiples of this; 0 if they are continuous
     shortest: float = 0.0  # the detector misses or stretches dwells below this, so fits start here
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "duration", as_series(self.duration))
+        require_same_rows(duration=self.duration, start_seen=self.start_seen, end_seen=self.end_seen)
+        object.__setattr__(self, "duration", as_series(self.duration, name="duration"))
         for name in ("start_seen", "end_seen"):
-            flags = np.asarray(getattr(self, name), dtype=bool)
+            flags = as_flags(getattr(self, name), name)
             if flags.ndim and flags.shape != self.duration.shape:
                 raise ValueError(f"{name} has shape {flags.shape}, and duration has {self.duration.shape}")
             object.__setattr__(self, name, np.broadcast_to(flags, self.duration.shape))
+        if self.resolution is _FROM_DATA:
+            object.__setattr__(
+                self, "resolution", common_step(self.duration[self.start_seen & self.end_seen])
+            )
         if (self.duration < 0).any() or not (self.resolution >= 0 and self.shortest >= 0):
             raise ValueError("duration, resolution and shortest cannot be negative")
 

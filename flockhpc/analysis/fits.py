@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from flockhpc.analysis.arrays import Floats
 from flockhpc.analysis.dwells import Dwells, kaplan_meier
+from flockhpc.analysis.inputs import as_numbers
 from flockhpc.analysis.laws import LAWS, Law
 from flockhpc.core.settings import DEFAULTS, Settings
 
@@ -92,7 +93,7 @@ def fitted_survival(fit: np.void, times: ArrayLike) -> Floats:
     """One row of `fit_laws` as a curve to lay over the Kaplan-Meier one. NaN below the row's `shortest`."""
     law = LAWS[fit["law"].decode()]
     parameters = np.array([fit[name] for name in law.parameters])
-    times = np.asarray(times, dtype=np.float64)
+    times = as_numbers(times, "times")
     fitted = times >= fit["shortest"]
     curve = np.full(times.shape, np.nan)
     curve[fitted] = fit["share"] * np.exp(law.log_survival(parameters, times[fitted], fit["shortest"]))

@@ -13,13 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flockhpc.analysis.arrays import Floats, as_series, block_edges
+from flockhpc.analysis.arrays import ROUNDING, Floats, binary_unit, block_edges, magnitude
+from flockhpc.analysis.inputs import as_series
 from flockhpc.core.settings import DEFAULTS, Settings
 
 _BLOCKS = 512
+_BLOCKS_PER_TIME = 5
 _FEWEST_SAMPLES = 16
 _FEWEST_REPLICAS = 8  # for an error bar from their scatter alone
-_CONSTANT = 1e-6  # a series that varies by less than this share of its mean has its spread for an error
 
 TOO_SHORT = "too short for an error bar"
 REPLICAS_DISAGREE = "replicas differ by more than their error bars"
@@ -41,23 +42,28 @@ def mean_with_error(
     values = as_series(series, sample_every)
     if values.size == 0:
         return Estimate(math.nan, math.nan, math.nan, "no measured samples")
-    mean = float(values.mean())
+    unit = binary_unit(magnitude(values))
+    deviations = values / unit
+    mean = float(deviations.mean())
     if values.size < _FEWEST_SAMPLES:
-        return Estimate(mean, math.nan, math.nan, TOO_SHORT)
-    deviations = values - mean
+        return Estimate(mean * unit, math.nan, math.nan, TOO_SHORT)
+    deviations -= mean
     variance = float(np.einsum("i,i", deviations, deviations)) / values.size
-    if math.sqrt(variance) <= _CONSTANT * abs(mean):
-        return Estimate(mean, math.sqrt(variance), math.nan, "")
+    if math.sqrt(variance) <= ROUNDING * abs(mean):
+        return Estimate(mean * unit, math.sqrt(variance) * unit, math.nan, "")
 
-    edges = block_edges(values.size, _BLOCKS)
+    # A block is never worth more than two correlation times, so a stricter demand needs more blocks.
+    edges = block_edges(
+        values.size, max(_BLOCKS, math.ceil(_BLOCKS_PER_TIME * settings.min_correlation_times))
+    )
     blocks = np.add.reduceat(deviations, edges[:-1]) / np.diff(edges)
     block_time = _correlation_steps(blocks)
     # Judged on the blocks, so that a slow drift fails the test however much fast noise covers it.
     if blocks.size < settings.min_correlation_times * min(block_time, blocks.size):
-        return Estimate(mean, math.nan, math.nan, TOO_SHORT)
+        return Estimate(mean * unit, math.nan, math.nan, TOO_SHORT)
     squared_error = 2 * block_time * float(blocks.var()) / blocks.size
     time = sample_every * values.size * squared_error / (2 * variance)
-    return Estimate(mean, math.sqrt(squared_error), time, "")
+    return Estimate(mean * unit, math.sqrt(squared_error) * unit, time, "")
 
 
 def _correlation_steps(values: Floats) -> float:
@@ -97,7 +103,8 @@ def pooled_mean(estimates: Sequence[Estimate], samples: Sequence[int], settings:
 
 def _consistent(means: Floats, errors: Floats, significance: float) -> bool:
     """A chi-squared test, with Wilson and Hilferty's quantile, which needs no SciPy."""
-    scale = np.maximum(errors, _CONSTANT * max(float(np.abs(means).max()), _CONSTANT))
+    unit = binary_unit(max(magnitude(means), magnitude(errors)))
+    means, scale = means / unit, np.maximum(errors / unit, ROUNDING)
     centre = np.average(means, weights=(scale.min() / scale) ** 2)
     freedom = means.size - 1
     spread = 2 / (9 * freedom)

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flockhpc.analysis.arrays import as_series, structured
+from flockhpc.analysis.arrays import structured
+from flockhpc.analysis.inputs import as_series
 
 _BINS_PER_DECADE = 16
 

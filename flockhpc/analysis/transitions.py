@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flockhpc.analysis.arrays import Flags, Floats, Indices, as_series, structured
+from flockhpc.analysis.arrays import Flags, Floats, Indices, binary_unit, magnitude, structured
 from flockhpc.analysis.dwells import Dwells
+from flockhpc.analysis.inputs import as_series
 
 # Fits start beyond this share of the passages from one threshold to the other, which every dwell ends with.
 _PASSAGE_QUANTILE = 0.95
@@ -84,8 +85,11 @@ def running_mean(values: Floats, window: int) -> Floats:
     window = min(window, values.size)
     if window <= 1:
         return values
-    total = np.concatenate([[0], values.cumsum()])
-    means = np.pad((total[window:] - total[:-window]) / window, (window // 2, (window - 1) // 2), "edge")
+    # From the first sample, so that an offset does not swamp the digits of the running total.
+    unit = binary_unit(magnitude(values))
+    total = np.concatenate([[0], (values / unit - values[0] / unit).cumsum()])
+    means = ((total[window:] - total[:-window]) / window + values[0] / unit) * unit
+    means = np.pad(means, (window // 2, (window - 1) // 2), "edge")
     means[0] = values[0]
     return means
 

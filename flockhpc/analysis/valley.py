@@ -5,7 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flockhpc.analysis.arrays import ReplicaSeries, as_series
+from flockhpc.analysis.arrays import ReplicaSeries
+from flockhpc.analysis.grids import grid_jitter
+from flockhpc.analysis.inputs import as_series
 from flockhpc.analysis.transitions import check_detector, running_mean, window_of
 
 _BINS_IN_GAP = 24
@@ -29,8 +31,9 @@ def pooled_valley(runs: Iterable[ReplicaSeries], lower: float, upper: float, smo
     counts = np.zeros(bins + 2)
     for run in runs:
         window = window_of(smoothing, run.sample_every)
-        values = running_mean(run.values, window)[run.first :]
-        position = ((values - lower) / (upper - lower) + _MARGIN) * _BINS_IN_GAP + 1
+        position = ((run.values - lower) / (upper - lower) + _MARGIN) * _BINS_IN_GAP + 1
+        smooth = running_mean(position, window)
+        position = (smooth + grid_jitter(position, smooth))[run.first :]
         # A window's worth of smoothed samples counts as one observation.
         counts += np.bincount(np.clip(position, 0, bins + 1).astype(np.intp), minlength=bins + 2) / window
 

@@ -13,6 +13,7 @@ from flockhpc.results.statistics.replicas import EachReplica, PointSeries, Recor
 from flockhpc.results.statistics.states import States
 
 FEW_TRANSITIONS = "too few transitions for an error bar"
+_AT_REST = 1e-6
 
 
 def average(wanted: Average, runs: PointSeries, states: States | None, settings: Settings) -> Estimate:
@@ -20,7 +21,8 @@ def average(wanted: Average, runs: PointSeries, states: States | None, settings:
     estimates, samples = [], []
     for replica, recording in enumerate(runs.recordings):
         values = runs[replica].measured if wanted.name == "psi" else _measured(wanted, recording)
-        estimates.append(mean_with_error(values, sample_every=recording.sample_every, settings=settings))
+        estimate = mean_with_error(values, sample_every=recording.sample_every, settings=settings)
+        estimates.append(_settled(values, estimate) if runs.noiseless else estimate)
         samples.append(values.size)
     estimate = pooled_mean(estimates, samples, settings)
     # A few brief visits to the other state pass the test of correlation times, but carry the whole error.
@@ -28,6 +30,13 @@ def average(wanted: Average, runs: PointSeries, states: States | None, settings:
         returns = (path.transitions(first) > 1 for path, first in zip(states.paths, runs.firsts, strict=True))
         if any(returns):
             return Estimate(estimate.mean, math.nan, math.nan, FEW_TRANSITIONS)
+    return estimate
+
+
+def _settled(values: np.ndarray, estimate: Estimate) -> Estimate:
+    """A noiseless run that has come to rest still creeps. Its error is its last digits, and no drift."""
+    if values.size > 1 and float(values.max()) - float(values.min()) <= _AT_REST * abs(estimate.mean):
+        return Estimate(estimate.mean, _AT_REST * abs(estimate.mean), math.nan, "")
     return estimate
 
 
@@ -40,7 +49,7 @@ def _measured(wanted: Average, recording: Recording) -> np.ndarray:
         )
     else:
         values = values[recording.first_measured :]
-    defined = np.abs(values) < 1e30  # a dispersion, say, has no direction when the flock is at rest
+    defined = np.isfinite(values)  # a user's observable may be undefined at times
     values = values if defined.all() else values[defined]
     return np.abs(values) if wanted.kind == "magnitude" else values
 
