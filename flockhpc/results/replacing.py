@@ -54,11 +54,10 @@ def reason_to_keep(output: Path, tasks: Sequence[Task], earlier: EarlierResults)
     if earlier.damage:
         return f"cannot be read ({earlier.damage})"
     dropped = earlier.held.keys() - {task.task_id for task in tasks}
-    stores = (Store(output, task_id) for task_id in sorted(dropped))
-    for store in stores:
-        checkpoint = store.load(check_samples=True).checkpoint
-        if earlier.held[store.task_id].exceeds(checkpoint.commit if checkpoint else None):
-            return f"is the last copy of tasks that the deck no longer has, such as {store.task_id}"
+    for task_id in sorted(dropped):
+        # By lengths alone: reading every byte on one rank could outlast the job.
+        if earlier.held[task_id].exceeds(Store(output, task_id).peek()):
+            return f"is the last copy of tasks that the deck no longer has, such as {task_id}"
     return ""
 
 

@@ -1,5 +1,6 @@
 """Output folders of every released format version. Never regenerate one."""
 
+import shutil
 import tarfile
 from pathlib import Path
 
@@ -35,3 +36,18 @@ def test_released_stores_resume_to_the_bits_of_a_fresh_run(folder, capsys):
     run_here(deck, folder / "out")
     assert "4 resumed" in capsys.readouterr().out
     assert_same_results(folder / "out", run_here(deck, folder / "fresh"))
+
+
+@pytest.mark.parametrize("stores", ["kept", "purged"])
+def test_collecting_a_released_folder_keeps_every_sample(folder, stores):
+    def samples():
+        return {
+            name: data for name, data in contents(folder / "out", "tasks").items() if "statistics" not in name
+        }
+
+    before = samples()
+    if stores == "purged":
+        for shard in (folder / "out" / "tasks").iterdir():
+            shutil.rmtree(shard)
+    assert "4 complete" in flockhpc("collect", folder / "out", status=int(stores == "purged"))
+    assert samples() == before
