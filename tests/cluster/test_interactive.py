@@ -57,7 +57,7 @@ def test_a_deck_runs_in_an_srun_pty_shell_with_or_without_a_launcher(cluster, tm
     reference = run_here(small_deck(tmp_path / "deck.yaml", replicas=2), tmp_path / "serial")
     launchers = {
         "": "by one process",
-        "srun --overlap": "by 4 ranks",
+        "SLURM_OVERLAP=1 srun": "by 4 ranks",
         "SLURM_OVERLAP=1 mpirun -n 4": "by 4 ranks",
     }
     with interactive_shell(stack, tmp_path) as enter:

@@ -3,7 +3,6 @@
 It notes each call that advances a simulation, slows it down, and can bring about a fault.
 """
 
-import atexit
 import os
 import signal
 import socket
@@ -70,10 +69,14 @@ class WatchOnImport:
 
 
 def exit_slowly():
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # as Python does while it shuts down
-    time.sleep(15)
+    """The program goes on in a child, and SLURM's task outlives it, however the program exits."""
+    if os.fork():
+        signal.signal(signal.SIGUSR1, signal.SIG_IGN)
+        os.wait()
+        time.sleep(15)
+        os._exit(0)
 
 
 sys.meta_path.insert(0, WatchOnImport)
 if FAULT == "slow exit" and RANK == "1":
-    atexit.register(exit_slowly)
+    exit_slowly()
