@@ -1,6 +1,6 @@
 """Phase transitions in flocks: the model of Dossetti, Sevilla and Kenkre (arXiv:0806.0882).
 
-The public Python API is `__all__` here and in `flockhpc.analysis`; docs/results.md describes it.
+The public Python API is `__all__` here and in `flockhpc.analysis`; see docs/python.md and docs/results.md.
 """
 
 from importlib import import_module
@@ -9,14 +9,38 @@ from typing import TYPE_CHECKING, Any
 from flockhpc.core.errors import FlockError
 
 if TYPE_CHECKING:
+    from flockhpc.api.simulation import Simulation
+    from flockhpc.api.sweeps import IncompleteRunError, run
     from flockhpc.results.reader import Results, TaskResult, open_results
 
 __version__ = "1.1.0"
-__all__ = ["FlockError", "Results", "TaskResult", "__version__", "open_results"]
+__all__ = [
+    "FlockError",
+    "IncompleteRunError",
+    "Results",
+    "Simulation",
+    "TaskResult",
+    "__version__",
+    "open_results",
+    "run",
+]
+
+_HOMES = {
+    "IncompleteRunError": "api.sweeps",
+    "Results": "results.reader",
+    "Simulation": "api.simulation",
+    "TaskResult": "results.reader",
+    "open_results": "results.reader",
+    "run": "api.sweeps",
+}
 
 
 def __getattr__(name: str) -> Any:
     # On first use, so that the command line starts without NumPy and HDF5.
-    if name in __all__:
-        return getattr(import_module("flockhpc.results.reader"), name)
-    raise AttributeError(f"module 'flockhpc' has no attribute {name!r}")
+    if name in _HOMES:
+        return getattr(import_module(f"flockhpc.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'flockhpc' has no attribute {name!r}; there is: {', '.join(__all__)}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     from flockhpc.deck import load_deck, sample_bytes
 
-    console, deck = Console(), load_deck(arguments.deck)
+    console, deck = Console(), load_deck(arguments.deck, arguments.set)
     tasks = deck.tasks
     for notice in deck.notices:
         console.notify(notice)

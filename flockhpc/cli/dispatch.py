@@ -17,6 +17,7 @@ from flockhpc.cli import ranks, surroundings
 from flockhpc.core.errors import UsageError
 from flockhpc.sweep import launcher
 from flockhpc.sweep.console import Console
+from flockhpc.sweep.requests import Request
 
 _COMMANDS = {
     "check": ("DECK", "validate a deck; print its tasks, core-hours and disk"),
@@ -28,6 +29,7 @@ _COMMANDS = {
     "example": ("[NAME]", "list the shipped decks and job templates, or copy one here"),
 }
 _PARALLEL = ("run", "collect")
+_READ_A_DECK = ("run", "check")
 _DRAWING = ("report", "movie", "export")
 _ONLY_PRINT = ("check", "status")
 _EPILOG = "\n".join(
@@ -79,6 +81,16 @@ def _dispatch(words: list[str]) -> int:
     command = import_module(f"flockhpc.cli.{name}")
     parser = _parser(name, command.__doc__)
     command.add_arguments(parser)
+    if name in _READ_A_DECK:
+        parser.add_argument(
+            "--set",
+            nargs="+",
+            action="extend",
+            default=[],
+            metavar="KEY=VALUE",
+            help="override the deck's keys, as in eta=0.5 run.duration=10; a bare name is a parameter",
+        )
+        words = _deck_before_set(words)
     if name in _PARALLEL:
         parser.add_argument(
             "--serial",
@@ -93,7 +105,7 @@ def _dispatch(words: list[str]) -> int:
     except UsageError as error:
         if name not in _PARALLEL or "--serial" in words:
             raise
-        ranks.declare(ranks.Request(str(error)))
+        ranks.declare(Request(str(error)))
         return ranks.with_team(partial(ranks.refuse, error))
     if name not in _PARALLEL or arguments.serial:
         launcher.work_alone()
@@ -105,6 +117,16 @@ def _dispatch(words: list[str]) -> int:
     if name in _ONLY_PRINT or (name == "example" and arguments.name is None):
         return status or _status_of_output()
     return status
+
+
+def _deck_before_set(words: list[str]) -> list[str]:
+    """In `--set eta=1 deck.yaml`, argparse would take the deck for another override."""
+    for index in range(words.index("--set") + 2, len(words)) if "--set" in words else ():
+        if words[index].startswith("-"):
+            break
+        if "=" not in words[index] and os.path.isfile(words[index]):
+            return [words[index], *words[:index], *words[index + 1 :]]
+    return words
 
 
 def _run_folder(arguments: argparse.Namespace) -> Path:
@@ -121,15 +143,15 @@ def _paths(name: str, arguments: argparse.Namespace) -> list[Path]:
     return paths
 
 
-def _request(name: str, arguments: argparse.Namespace) -> ranks.Request:
+def _request(name: str, arguments: argparse.Namespace) -> Request:
     folder = _run_folder(arguments)
-    request = ranks.Request(name, os.path.realpath(folder), label=str(folder), directory=os.getcwd())
+    request = Request(name, os.path.realpath(folder), label=str(folder), directory=os.getcwd())
     if name != "run":
         return request
     # /dev/stdin and its kin have another real name in each process.
     own_stream = str(arguments.deck).startswith(("/dev/stdin", "/dev/fd/", "/proc/self/"))
     deck = str(arguments.deck) if own_stream else os.path.realpath(arguments.deck)
-    return replace(request, deck=deck, walltime=arguments.walltime)
+    return replace(request, deck=deck, overrides=tuple(sorted(arguments.set)), walltime=arguments.walltime)
 
 
 def _answer(text: str) -> NoReturn:
@@ -152,7 +174,7 @@ def _parser(name: str, description: str | None) -> argparse.ArgumentParser:
         return _Parser(f"flockhpc {name}", description=description, allow_abbrev=False)
     parser = _Parser(
         "flockhpc",
-        usage="[mpirun -n P] flockhpc DECK [--output DIR] [--walltime TIME] [--serial]",
+        usage="[mpirun -n P] flockhpc DECK [--set KEY=VALUE ...] [--output DIR] [--walltime TIME] [--serial]",
         description=description,
         epilog=_EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,

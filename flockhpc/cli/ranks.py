@@ -3,31 +3,19 @@
 import os
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import partial
 
 from flockhpc.core.errors import FlockError, UsageError
 from flockhpc.sweep import launcher
 from flockhpc.sweep.console import Console
 from flockhpc.sweep.refusals import describe_refusal
+from flockhpc.sweep.requests import Request, find_clash
 from flockhpc.sweep.stopping import STOP
 from flockhpc.sweep.team import SoloTeam, Team
 
 Master = Callable[[Team, Console], int]
-
-
-@dataclass(frozen=True)
-class Request:
-    """What a rank was told to do, in a form that does not depend on how its paths were spelt."""
-
-    command: str = ""  # or why the command line was refused
-    folder: str = ""
-    deck: str = ""
-    walltime: str | None = field(default=None, compare=False)
-    label: str = field(default="", compare=False)  # tells this team's lines from the others' in the log
-    directory: str = field(default="", compare=False)
 
 
 _request = Request()
@@ -74,7 +62,7 @@ def with_team(master: Master) -> int:
     else:
         STOP.catch_signals()  # a signal that stops one team's run must not kill another team's rank
         console = Console(label=_request.label or f"rank {first}")
-        if clash := _clash(requests):
+        if clash := find_clash(_request, requests):
             master = partial(refuse, UsageError(clash))
     if world.rank == first and len({each.walltime for each in requests if each == _request}) > 1:
         console.notify(f"the ranks of this sweep differ in --walltime; what rank {first} was given holds")
@@ -90,13 +78,3 @@ def with_team(master: Master) -> int:
 def refuse(error: UsageError, team: Team, console: Console) -> int:
     """A master for ranks that cannot work, and for which the others would wait if they simply left."""
     raise error
-
-
-def _clash(requests: Sequence[Request]) -> str:
-    for rank, other in enumerate(requests):
-        if _request.deck and other.folder == _request.folder and other.deck not in ("", _request.deck):
-            return (
-                f"ranks {requests.index(_request)} and {rank} would run different decks, {_request.deck} "
-                f"and {other.deck}, in one folder, {other.folder}; give each its own --output"
-            )
-    return ""

@@ -41,7 +41,7 @@ def _run(arguments: argparse.Namespace, started: float, team: Team, console: Con
         walltime = None if arguments.walltime is None else parse_wall_time(arguments.walltime)
     except ValueError as error:
         raise UsageError(f"--walltime: {error}") from None
-    deck = load_deck(arguments.deck)
+    deck = load_deck(arguments.deck, arguments.set)
     for notice in deck.notices:
         console.notify(notice)
     output = arguments.output or Path("runs") / deck.name

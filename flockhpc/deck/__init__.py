@@ -1,8 +1,8 @@
-"""Decks: a YAML file is checked and expanded into tasks. docs/decks.md is the reference."""
+"""Decks: a YAML file or a dict is checked and expanded into tasks. docs/decks.md is the reference."""
 
-from flockhpc.deck.load import Deck, load_deck
+from flockhpc.deck.load import Deck, deck_from_dict, load_deck
 from flockhpc.deck.quantities import parse_wall_time
 from flockhpc.deck.runs import sample_bytes
 from flockhpc.deck.source import DeckError
 
-__all__ = ["Deck", "DeckError", "load_deck", "parse_wall_time", "sample_bytes"]
+__all__ = ["Deck", "DeckError", "deck_from_dict", "load_deck", "parse_wall_time", "sample_bytes"]

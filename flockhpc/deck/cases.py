@@ -98,7 +98,7 @@ class GridReader:
         fields.check_keys(source, own, parameters, hints)
         for name, entry in case.items():
             if name in own:
-                raise fields.refuse(source, entry, f"is also on line {own[name].line}; keep one")
+                raise fields.refuse(source, entry, f"is also on {source.place(own[name].line)}; keep one")
             if name in parameters:
                 own[name] = entry
 
@@ -128,6 +128,13 @@ class GridReader:
             run,
             fields.whole(source, replicas, 1, limits.TASKS) if replicas else 1,
         )
+
+
+def spellings(model: Model, name: str) -> list[str]:
+    """The model's keys for the quantity that `name` spells; none if it has no such key."""
+    parameters = _parameters(model)
+    meaning = _meaning(parameters[name]) if name in parameters else None
+    return [key for key, parameter in parameters.items() if _meaning(parameter) == meaning]
 
 
 def _parameters(model: Model) -> dict[str, Parameter]:

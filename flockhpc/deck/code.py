@@ -37,9 +37,13 @@ class DeckCode:
                 model = self._by_path[path] = load_user_model(code)
             first, other = self._files.setdefault(model.name, (entry, code))
             if other.digest != code.digest:
-                message = f'line {first.line} has another model named "{model.name}"; give one another `name`'
+                place = self._source.place(first.line)
+                message = f'{place} has another model named "{model.name}"; give one another `name`'
                 raise fields.refuse(self._source, entry, message)
         return self._by_path[path]
+
+    def code_of(self, model: Model) -> Code | None:
+        return self._files[model.name][1] if model.name in self._files else None
 
     def read_observables(self, section: Entry | None) -> None:
         for name, entry in fields.table(self._source, section).items():

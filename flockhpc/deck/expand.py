@@ -115,7 +115,7 @@ def _joined(source: Source, first: Run, first_line: int, second: Run, second_lin
         if differs:
             raise source.error(
                 second_line,
-                f'this case repeats a task of line {first_line} with another "{key}"; '
+                f'this case repeats a task of {source.place(first_line)} with another "{key}"; '
                 "make them agree, or leave that point out of one of them",
             )
     longer = max(first, second, key=lambda run: run.measured_samples)

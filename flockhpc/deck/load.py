@@ -1,7 +1,9 @@
-"""From a file to a `Deck`."""
+"""From a file, or a dict, to a `Deck`."""
 
 import dataclasses
-from collections.abc import Mapping
+import json
+import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from flockhpc.core.model import Particles
@@ -12,9 +14,13 @@ from flockhpc.deck.cases import TOP_KEYS, GridReader, misplaced, read_model
 from flockhpc.deck.code import DeckCode
 from flockhpc.deck.document import Entry, Node, Scalar, Table, parse
 from flockhpc.deck.expand import expand
+from flockhpc.deck.objects import to_tree
+from flockhpc.deck.overrides import apply_overrides, read_overrides
+from flockhpc.deck.paths import beside_deck
 from flockhpc.deck.source import DeckError, Source, closest
 from flockhpc.deck.starts import Starts
 from flockhpc.deck.text import read_text
+from flockhpc.deck.writing import to_yaml, with_absolute_paths
 from flockhpc.models.setups import ModelSetup
 from flockhpc.storage.visibility import refresh_path
 
@@ -24,38 +30,67 @@ DEFAULT_SEED = 1
 @dataclasses.dataclass(frozen=True)
 class Deck:
     name: str  # the file's stem
-    text: str
+    text: str  # YAML that gives these tasks
     tasks: tuple[Task, ...]
     step_seconds: tuple[float, ...]  # the models' estimates, one a task
     models: Mapping[str, ModelSetup]  # by name
     analysis: Mapping[str, float | int | str]  # only the settings that the deck overrides
     starts: Mapping[str, Particles]  # by the word "state-<digest>" that stands for each in the parameters
     notices: tuple[str, ...]  # doubtful things that were read the one sensible way
+    overrides: tuple[str, ...] = ()  # the words after --set, which `text` includes
 
 
-def load_deck(path: Path) -> Deck:
+def load_deck(path: Path, overrides: Sequence[str] = ()) -> Deck:
     """Read, check and expand a deck. Raises `DeckError` with the file, the line, the value and the fix."""
     source = Source(Path(path))
     text = _read(source)
-    code, starts = DeckCode(source), Starts(source)
-    top = _top_level(source, parse(source, text), code)
+    root, code = _table(source, parse(source, text)), DeckCode(source)
+    if not overrides:
+        return _expanded(source, _top_level(source, root, code), code, source.path.stem, text)
+
+    def locate(line: int, typed: str) -> Path:
+        """A path on the command line is looked for in the working directory first."""
+        return Path(typed) if line < 0 and os.path.exists(typed) else beside_deck(source, typed)
+
+    given = read_overrides(source, overrides, locate)
+    source.caveat = f" (with --set {' '.join(overrides)})"
+    top = _top_level(source, apply_overrides(source, root, given, code), code)
+    text = f"# {json.dumps(source.path.name)} with --set {' '.join(map(json.dumps, overrides))}\n"
+    text += to_yaml(with_absolute_paths(Table(1, dict(top)), locate))
+    return dataclasses.replace(
+        _expanded(source, top, code, source.path.stem, text), overrides=tuple(overrides)
+    )
+
+
+def deck_from_dict(keys: Mapping[str, object], name: str) -> Deck:
+    """Paths are relative to the working directory, and errors name the key."""
+    source = Source(Path("deck"), "deck")
+    root, code = _table(source, to_tree(source, keys, "deck")), DeckCode(source)
+    text = to_yaml(with_absolute_paths(root, lambda _, typed: beside_deck(source, typed)))
+    if len(text) > limits.DECK_BYTES:
+        raise source.error(
+            0, f"as YAML it has more than {limits.DECK_BYTES:,} bytes; use ranges, or split it"
+        )
+    return _expanded(source, _top_level(source, root, code), code, name, text)
+
+
+def _expanded(source: Source, top: fields.Entries, code: DeckCode, name: str, text: str) -> Deck:
+    starts = Starts(source)
     seed = fields.whole(source, top["seed"], 0) if "seed" in top else DEFAULT_SEED
     analysis = _analysis(source, top.get("analysis"))
     code.read_observables(top.get("observables"))
     grids = GridReader(source, top, starts, code).grids()
     tasks = expand(source, grids, seed, starts.particles, code)
     models, estimates = {}, dict[str, float]()
-    for name, model in {grid.model.name: grid.model for grid in grids}.items():
-        points = {task.point_id: task for task in tasks if task.model == name}
-        models[name] = code.setup(model, list(points.values()))
+    for model in {grid.model.name: grid.model for grid in grids}.values():
+        points = {task.point_id: task for task in tasks if task.model == model.name}
+        models[model.name] = code.setup(model, list(points.values()))
         with code.calling(model):
             estimates |= {
                 point: max(float(model.step_seconds(task.parameters)), 1e-9) for point, task in points.items()
             }
     step_seconds = tuple(estimates[task.point_id] for task in tasks)
-    return Deck(
-        source.path.stem, text, tasks, step_seconds, models, analysis, starts.particles, source.notices()
-    )
+    return Deck(name, text, tasks, step_seconds, models, analysis, starts.particles, source.notices())
 
 
 def _read(source: Source) -> str:
@@ -70,10 +105,14 @@ def _read(source: Source) -> str:
     return text
 
 
-def _top_level(source: Source, root: Node, code: DeckCode) -> fields.Entries:
+def _table(source: Source, root: Node) -> Table:
     if not isinstance(root, Table):
         message = f'a deck is "key: value" lines, such as "parameters:", but this is {fields.describe(root)}'
         raise source.error(root.line, message)
+    return root
+
+
+def _top_level(source: Source, root: Table, code: DeckCode) -> fields.Entries:
     hints = misplaced(read_model(code, root.entries))
     top = {
         name: entry

@@ -14,14 +14,33 @@ class DeckError(UsageError):
 
 
 class Source:
-    """The deck being read, and the notices about it so far."""
+    """The deck being read, and the notices about it so far.
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    What stands in no file, such as a --set or a key of a dict, has a negative number in place of a line.
+    If nothing of the deck is in a file, `label` stands for all its lines.
+    """
+
+    def __init__(self, path: Path, label: str = "") -> None:
+        self.path, self._label = path, label
+        self._places: list[str] = []
         self._notices: dict[int, dict[str, None]] = {}
+        self.caveat = ""  # ends each error at a line of the file
+
+    def add_place(self, label: str) -> int:
+        self._places.append(label)
+        return -len(self._places)
+
+    def place(self, line: int) -> str:
+        """For use within a message."""
+        return self._prefix(line) if line < 0 or self._label else f"line {line}"
+
+    def _prefix(self, line: int) -> str:
+        if self._label and line >= 0:
+            return self._label
+        return self._places[-1 - line] if line < 0 else f"{self.path}:{line}"
 
     def error(self, line: int, message: str) -> DeckError:
-        return DeckError(f"{self.path}:{line}: {message}")
+        return DeckError(f"{self._prefix(line)}: {message}{self.caveat if line >= 0 else ''}")
 
     def notify(self, line: int, message: str) -> None:
         self._notices.setdefault(line, {})[message] = None
@@ -29,11 +48,11 @@ class Source:
     def notices(self) -> tuple[str, ...]:
         """In order of line. An axis can raise one a value, so only a line's first few are spelt out."""
         notices = []
-        for line, messages in sorted(self._notices.items()):
+        for line, messages in sorted(self._notices.items(), key=lambda item: (item[0] < 0, abs(item[0]))):
             shown = list(messages)
             if len(shown) > _NOTICES_A_LINE + 1:
                 shown[_NOTICES_A_LINE:] = [f"and {len(shown) - _NOTICES_A_LINE:,} more notices on this line"]
-            notices += [f"{self.path}:{line}: {message}" for message in shown]
+            notices += [f"{self._prefix(line)}: {message}" for message in shown]
         return tuple(notices)
 
 

@@ -1,10 +1,11 @@
 """Reading results.h5."""
 
 import os
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -13,10 +14,16 @@ from numpy.typing import NDArray
 from flockhpc.core.errors import UsageError
 from flockhpc.core.model import Particles
 from flockhpc.models.setups import ModelSetup
-from flockhpc.results.records import FORMAT_VERSION, RESULTS, read_column, read_models, read_task
+from flockhpc.results import frames
+from flockhpc.results.lookups import Named, NotFoundError, absent, no_attribute
+from flockhpc.results.opening import find_results, fingerprint, open_checked, open_unlocked
+from flockhpc.results.records import read_column, read_models, read_task
 from flockhpc.results.rows import Cells, Columns
-from flockhpc.storage.files import refuse_newer
-from flockhpc.storage.visibility import refresh_path
+
+__all__ = ["Arrays", "Results", "TaskResult", "open_results", "open_unlocked"]
+
+_TABLES = ("summary", "points", "critical_points")
+_MOST_IDS = 5  # in a message
 
 
 class HistogramCounts(NamedTuple):
@@ -26,25 +33,62 @@ class HistogramCounts(NamedTuple):
     overflow: int
 
 
-class Arrays(Mapping[str, np.ndarray]):
-    """The datasets of a group by name. Each look-up reads the file."""
+class ClosedError(UsageError, KeyError, ValueError):
+    """h5py raises one of the last two for a closed file, and programs may catch them."""
 
-    def __init__(self, group: h5py.Group | None) -> None:
-        self._group = {} if group is None else group
+    __str__ = UsageError.__str__
+
+
+_Dict: Any = dict
+
+
+class Arrays(Mapping[str, np.ndarray], _Dict):
+    """The datasets of a group by name. Each look-up reads the file.
+
+    It derives from `dict`, which it leaves empty, because pandas takes no other mapping for a table.
+    """
+
+    def __init__(self, results: "Results", path: str, what: str) -> None:
+        self._results, self._path, self._what = results, path, what
+
+    @property
+    def _group(self) -> h5py.Group:
+        return self._results._readable().get(self._path, {})
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self:
-            raise KeyError(f'no "{name}" here; there is: {", ".join(self) or "nothing"}')
+            raise NotFoundError(absent(self._what, name, self))
         return np.asarray(self._group[name][()])
 
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401
+
     def __contains__(self, name: object) -> bool:
-        return name in self._group
+        return isinstance(name, str) and isinstance(self._group.get(name), h5py.Dataset)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._group)
 
     def __len__(self) -> int:
         return len(self._group)
+
+    def __repr__(self) -> str:
+        return f"<arrays in {self._path}: {', '.join(self) or 'none' if self._results.file else 'closed'}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Arrays, (self._results, self._path, self._what)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def copy(self) -> dict[str, np.ndarray]:
+        """All the arrays, in a plain dictionary."""
+        return dict(self.items())
+
+    def _refuse_change(self, *_: Any, **__: Any) -> Any:
+        raise TypeError("results are read-only; .copy() gives a dictionary that can be changed")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse_change
 
 
 class TaskResult:
@@ -55,12 +99,32 @@ class TaskResult:
         self.task_id = str(results.summary["task_id"][row])
 
     def __repr__(self) -> str:
-        return f"<TaskResult {self.task_id}>"
+        row = self.summary
+        try:
+            keys = self._results._swept
+        except UsageError:  # the file is closed or gone
+            keys = []
+        words = "".join(
+            f"{key}={row[key]!r}, " for key in keys if row[key] not in ("", -1) and row[key] == row[key]
+        )
+        return (
+            f"<TaskResult {self.task_id} of {row['model']} ({words}replica={row['replica']}), "
+            f"{row['status']} at t = {row['time']:g}>"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """With its row of the summary, so that another process needs the file only for arrays."""
+        return object.__new__, (TaskResult,), vars(self) | {"summary": self.summary}
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            raise no_attribute(self, name)
 
     @property
     def group(self) -> h5py.Group:
         """The task's group in the file."""
-        return self._results.file["tasks"][self.task_id]
+        return self._results._readable()["tasks"][self.task_id]
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -70,12 +134,12 @@ class TaskResult:
     @cached_property
     def parameters(self) -> dict[str, Any]:
         """The model's parameters, defaults included."""
-        return dict(read_task(self.group).parameters)
+        return Named(read_task(self.group).parameters)
 
     @property
     def series(self) -> Arrays:
         """The time series by name, from t = 0."""
-        return Arrays(self.group["series"])
+        return Arrays(self._results, f"tasks/{self.task_id}/series", "series")
 
     @property
     def times(self) -> NDArray[np.float64]:
@@ -87,10 +151,18 @@ class TaskResult:
     @property
     def statistics(self) -> Arrays:
         """The analysis's tables by name: events, survival curves, fits, and so on."""
-        return Arrays(self.group.get("statistics"))
+        return Arrays(self._results, f"tasks/{self.task_id}/statistics", "table")
+
+    def to_dataframe(self) -> Any:
+        """The series as a `pandas.DataFrame`, whose index is the time."""
+        pandas = frames.extra("pandas")
+        return pandas.DataFrame(self.series.copy(), pandas.Index(self.times, name="time"))
 
     def histogram(self, name: str) -> HistogramCounts:
-        group = self._part("histograms")[name]
+        histograms = self._part("histograms")
+        if name not in list(histograms):
+            raise NotFoundError(absent("histogram", name, histograms))
+        group = histograms[name]
         outside = (int(group.attrs[side]) for side in ("underflow", "overflow"))
         return HistogramCounts(group["edges"][()], group["counts"][()], *outside)
 
@@ -106,11 +178,11 @@ class TaskResult:
                 yield float(time), Particles(group["position"][index], group["velocity"][index])
 
     def _part(self, name: str) -> h5py.Group:
-        if name not in self.group:
-            raise KeyError(
+        if "final" not in self.group:
+            raise NotFoundError(
                 f"task {self.task_id} has no {name}: it is {self.summary['status']}, with no commit"
             )
-        return self.group[name]
+        return self.group.get(name, {})
 
 
 class Results:
@@ -119,6 +191,38 @@ class Results:
     def __init__(self, path: Path, file: h5py.File) -> None:
         self.path = path
         self.file = file
+        self._origin = (path.absolute(), fingerprint(file))
+
+    @cached_property
+    def file(self) -> h5py.File:
+        """A copy from a pickle opens it on first use: an error while unpickling would hang a process pool."""
+        path, known = self._origin
+        file = open_checked(find_results(path))
+        if fingerprint(file) != known:
+            file.close()
+            raise UsageError(f"{path} has been replaced since these results were opened; open it again")
+        return file
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"path": self._origin[0], "_origin": self._origin}
+
+    def __repr__(self) -> str:
+        try:
+            self._readable()
+        except UsageError:
+            return f"<Results {self.path}, closed>"
+        statuses = ", ".join(
+            f"{count:,} {name}" for name, count in Counter(self.summary["status"].tolist()).items()
+        )
+        points = len(set(self.summary["point_id"].tolist()))
+        swept = f" over {', '.join(self._swept)}" if self._swept else ""
+        grid = f"{points:,} point{'s' * (points != 1)} of {', '.join(self._models)}{swept}"
+        return f"<Results {self.path}: {grid}; tasks: {statuses}>"
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            raise no_attribute(self, name)
 
     def __enter__(self) -> "Results":
         return self
@@ -127,7 +231,8 @@ class Results:
         self.close()
 
     def close(self) -> None:
-        self.file.close()
+        if "file" in vars(self):
+            self.file.close()
 
     @cached_property
     def summary(self) -> Columns:
@@ -146,11 +251,36 @@ class Results:
 
     def pooled(self, point_id: str) -> Arrays:
         """The analysis's tables for one parameter point, pooled over its replicas."""
-        return Arrays(self.file["pooled"].get(point_id))
+        if point_id not in self._point_ids:
+            raise NotFoundError(f"{self.path} has {absent('point', point_id, self._point_ids, _MOST_IDS)}")
+        return Arrays(self, f"pooled/{point_id}", "table")
+
+    def to_dataframe(self, table: str = "summary") -> Any:
+        """A `pandas.DataFrame` with a row a task, or of the table "points" or "critical_points"."""
+        if table not in _TABLES:
+            raise NotFoundError(absent("table", table, _TABLES))
+        physics = {name: setup.physics for name, setup in self._models.items()}
+        return frames.to_dataframe(getattr(self, table), physics)
+
+    def to_xarray(self, model: str | None = None) -> Any:
+        """The points as an `xarray.Dataset`, with a dimension for each swept parameter.
+
+        Where a deck mixes models, `model` chooses one.
+        """
+        if model is None and len(self._models) > 1:
+            names = " or ".join(f'model="{name}"' for name in self._models)
+            raise UsageError(f"{self.path} has several models, whose points share no grid; pass {names}")
+        model = next(iter(self._models)) if model is None else model
+        if model not in self._models:
+            raise NotFoundError(f"{self.path} has {absent('model', model, self._models)}")
+        file, (points, parameters) = self._readable(), self._points_of(model)
+        about = {name: dict(file["points"][name].attrs) for name in points}
+        dataset = frames.to_xarray(points, about, self._models[model].physics, parameters)
+        return dataset.assign_attrs({name: file.attrs[name] for name in ("deck_name", "deck", "date")})
 
     def task(self, task_id: str) -> TaskResult:
         if task_id not in self._rows:
-            raise UsageError(f'{self.path} has no task "{task_id}"')
+            raise NotFoundError(f"{self.path} has {absent('task', task_id, self._rows, _MOST_IDS)}")
         return TaskResult(self, self._rows[task_id])
 
     def select(self, **wanted: float | str) -> list[TaskResult]:
@@ -171,8 +301,8 @@ class Results:
             return np.asarray(np.any(spelt, axis=0))
         try:
             column = self.summary[name]
-        except KeyError as error:
-            raise UsageError(f"{self.path} has {error.args[0]}") from None
+        except NotFoundError as error:
+            raise NotFoundError(f"{self.path} has {error}") from None
         if (column.dtype.kind == "U") != isinstance(value, str):
             kind = "words" if column.dtype.kind == "U" else "numbers"
             raise UsageError(f'column "{name}" of {self.path} holds {kind}, so it cannot equal {value!r}')
@@ -182,45 +312,43 @@ class Results:
 
     @cached_property
     def _models(self) -> dict[str, ModelSetup]:
-        return read_models(self.file)
+        return read_models(self._readable())
+
+    @cached_property
+    def _swept(self) -> list[str]:
+        swept = []
+        for model, setup in self._models.items():
+            points, parameters = self._points_of(model)
+            swept += frames.swept_parameters(points, setup.physics, parameters)
+        return list(dict.fromkeys(swept))
+
+    def _points_of(self, model: str) -> tuple[dict[str, np.ndarray], list[str]]:
+        """Without other models' parameters, and with the names of its own."""
+        row = int(np.argmax(self.summary["model"] == model))
+        own = TaskResult(self, row).parameters
+        names = str(self._readable()["summary"].attrs["parameters"]).split()
+        foreign, rows = set(names) - set(own), self.points["model"] == model
+        return {name: column[rows] for name, column in self.points.items() if name not in foreign}, list(own)
+
+    @cached_property
+    def _point_ids(self) -> dict[str, None]:
+        return dict.fromkeys(self.summary["point_id"].tolist())
 
     @cached_property
     def _rows(self) -> dict[str, int]:
         return {task_id: row for row, task_id in enumerate(self.summary["task_id"].tolist())}
 
     def _columns(self, group: str) -> Columns:
-        return Columns(((name, read_column(dataset)) for name, dataset in self.file[group].items()), group)
+        datasets = self._readable()[group].items()
+        return Columns(((name, read_column(dataset)) for name, dataset in datasets), group)
+
+    def _readable(self) -> h5py.File:
+        if not self.file:
+            raise ClosedError(f"{self.path} is closed; read inside the `with` block, or open it again")
+        return self.file
 
 
 def open_results(path: str | os.PathLike[str]) -> Results:
     """Open a results file, or the one in an output folder, for reading. Use it in a `with` block."""
-    path = Path(path)
-    refresh_path(path)
-    if path.is_dir():
-        folder, path = path, path / RESULTS
-        if not path.exists():
-            raise UsageError(
-                f"{folder} has no {RESULTS}; if it is a run's folder, `flockhpc collect` writes one"
-            )
-    if not path.exists():
-        raise UsageError(f"{path} does not exist")
-    try:
-        file = open_unlocked(path)
-    except OSError as error:
-        raise UsageError(f"{path} cannot be read as HDF5: {error}") from None
-    try:
-        if "format_version" not in file.attrs:
-            raise UsageError(f"{path} is not a flockhpc results file")
-        refuse_newer(path, int(file.attrs["format_version"]), FORMAT_VERSION)
-    except UsageError:
-        file.close()
-        raise
-    return Results(path, file)
-
-
-def open_unlocked(path: Path) -> h5py.File:
-    try:
-        return h5py.File(path, "r", locking=False)
-    except OSError:
-        # HDF5 refuses two locking modes on one file, and the caller may have it open already.
-        return h5py.File(path, "r")
+    path = find_results(Path(path))
+    return Results(path, open_checked(path))

@@ -1,6 +1,5 @@
 """The dictionaries in which the reader gives tables and rows."""
 
-import difflib
 from collections.abc import Iterable
 from functools import cache
 from typing import Any
@@ -10,15 +9,8 @@ import numpy as np
 from flockhpc.core.columns import Scalar
 from flockhpc.core.settings import DEFAULTS
 from flockhpc.models import DEFAULT_MODEL, REGISTRY
+from flockhpc.results.lookups import Named
 from flockhpc.results.statistics.columns import point_columns, task_columns
-
-
-def absent(what: str, name: object, known: Iterable[str]) -> str:
-    """The message for a look-up that fails."""
-    names = list(known)
-    close = difflib.get_close_matches(str(name), names, 1)
-    hint = f' (did you mean "{close[0]}"?)' if close else ""
-    return f'no {what} "{name}"{hint}; there is: {", ".join(names) or "nothing"}'
 
 
 @cache
@@ -34,8 +26,10 @@ def _format_1_blanks(table: str) -> dict[str, Scalar]:
     return blanks | ({"state_note": "the model has no two states"} if "state_note" in blanks else {})
 
 
-class Cells(dict[str, Any]):
+class Cells(Named):
     """One row of a table, by column."""
+
+    what = "column"
 
     def __init__(self, cells: Iterable[tuple[str, Any]] = (), table: str = "summary") -> None:
         super().__init__(cells)
@@ -43,7 +37,7 @@ class Cells(dict[str, Any]):
 
     def __missing__(self, name: str) -> Any:
         if name not in _format_1_blanks(self.table):
-            raise KeyError(absent("column", name, self))
+            return super().__missing__(name)
         return _format_1_blanks(self.table)[name]
 
 

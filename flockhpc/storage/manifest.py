@@ -44,6 +44,7 @@ class Manifest:
     models: Mapping[str, ModelSetup]  # by name
     starts: tuple[str, ...]  # the names of given initial states
     git_commit: str = ""  # of the code that ran
+    overrides: tuple[str, ...] = ()  # the words after --set, which `deck_text` includes
 
 
 def read_manifest(output: Path) -> Manifest:
@@ -75,6 +76,7 @@ def read_manifest(output: Path) -> Manifest:
         "models": models,
         "settings": Settings.from_record(record["settings"]),
         "starts": tuple(record["starts"]),
+        "overrides": tuple(record.get("overrides", ())),
     }
     return Manifest(**record | typed)
 

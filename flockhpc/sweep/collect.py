@@ -6,6 +6,7 @@ file that is being replaced, so results never shrink.
 """
 
 import glob
+import json
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -32,7 +33,9 @@ from flockhpc.storage.store import NOTHING_EXPECTED, Expected
 from flockhpc.storage.visibility import fresh_status, refresh_path
 from flockhpc.sweep import parallel_output
 from flockhpc.sweep.deadline import Deadline
-from flockhpc.sweep.team import Team, run_all
+from flockhpc.sweep.local import LocalTeam
+from flockhpc.sweep.relay import RelayTeam
+from flockhpc.sweep.team import SoloTeam, Team, run_all
 
 _ABANDONED_SECONDS = 86400
 
@@ -74,7 +77,9 @@ def collect(
         with writing(results):
             _remove_leftovers(output, holds_lease=job is not None)
             collected, reservations = _lay_out(team, output, manifest, temporary, earlier.held, notify, job)
-            how = parallel_output.fill(team, temporary, reservations, notify)
+            # Local workers have no MPI to write with.
+            writers = SoloTeam() if isinstance(team, LocalTeam | RelayTeam) else team
+            how = parallel_output.fill(writers, temporary, reservations, notify)
             sync(temporary)
             reason = reason_to_keep(output, manifest.tasks, earlier)
             if job:
@@ -127,6 +132,7 @@ def _lay_out(
             reservations.append(reservation)
 
     about = {"deck": manifest.deck_text, "deck_name": manifest.deck_name, "command": manifest.command}
+    about["overrides"] = json.dumps(manifest.overrides)
     with writable_hdf5(path, "w") as file:
         writer = ResultsWriter(file, about | provenance(manifest.git_commit), manifest.models, settings)
         run = partial(run_all, team)

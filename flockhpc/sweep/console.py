@@ -56,13 +56,16 @@ class Console:
             self.say(line)
             return
         bar = ("#" * int(fraction * _BAR_WIDTH)).ljust(_BAR_WIDTH, "-")
-        width = shutil.get_terminal_size().columns - 1
-        self._emit("\r\033[K" + f"[{bar}] {line}"[:width], sys.stdout)
+        self._draw(f"[{bar}] {line}")
         self._bar_shown = True
+
+    def _draw(self, line: str) -> None:
+        """In place of the line that the cursor is on."""
+        self._emit("\r\033[K" + line[: shutil.get_terminal_size().columns - 1], sys.stdout)
 
     def _write(self, message: str, stream: TextIO) -> None:
         if self._bar_shown:
-            self._emit("\r\033[K", sys.stdout)
+            self._draw("")
             self._bar_shown = False
         if self._label:
             message = "\n".join(f"[{self._label}] {line}" for line in message.split("\n"))
@@ -76,3 +79,22 @@ class Console:
         except OSError as error:  # a log on a full disk, or a closed pipe, must not end a simulation
             if stream is sys.stdout and not isinstance(error, ConnectionError):
                 Console.loss = error.strerror or str(error)
+
+
+class NotebookConsole(Console):
+    """A notebook obeys a carriage return, but has no code that erases a line."""
+
+    def __init__(self) -> None:
+        super().__init__(terminal=True)
+        self._width = 0
+
+    def _draw(self, line: str) -> None:
+        self._emit("\r" + line.ljust(self._width) + ("" if line else "\r"), sys.stdout)
+        self._width = len(line)
+
+
+class QuietConsole(Console):
+    """Only notices and errors."""
+
+    def say(self, message: str) -> None:
+        """Progress is said too, since this is no terminal."""

@@ -1,5 +1,6 @@
 """Starting MPI, after making sure that the launcher and the library belong together."""
 
+import atexit
 import os
 import stat
 from typing import TYPE_CHECKING
@@ -19,6 +20,7 @@ _USE_THE_RIGHT_LAUNCHER = (
 
 
 def connect() -> "MPI.Intracomm":
+    """A program that calls us may have started MPI itself, or may call again."""
     seconds = _join_seconds()
     try:
         import mpi4py
@@ -33,6 +35,10 @@ def connect() -> "MPI.Intracomm":
             + "".join(f"{name}={os.environ[name]} tells it which to load. " for name in chosen)
             + f"Load your site's MPI module, or on a workstation `pip install mpich`. {_run_alone()}"
         ) from None
+    if MPI.Is_finalized():
+        raise UsageError(f"this program has ended MPI already. {_run_alone()}")
+    if MPI.Is_initialized():
+        return MPI.COMM_WORLD
     version = MPI.Get_library_version()
     library = " ".join(version.splitlines()[0].split(",")[0].split()).strip("\0")
     advice = f"{_USE_THE_RIGHT_LAUNCHER} {_run_alone()}"
@@ -61,6 +67,21 @@ def connect() -> "MPI.Intracomm":
             f"the launcher belongs to another MPI. {advice}"
         )
     return MPI.COMM_WORLD
+
+
+def connect_until_exit() -> "MPI.Intracomm":
+    """For a program that goes on after the sweep, and so cannot be told when to end MPI."""
+    world = connect()
+    atexit.unregister(_finalize)
+    atexit.register(_finalize)
+    return world
+
+
+def _finalize() -> None:
+    from mpi4py import MPI
+
+    if not MPI.Is_finalized():
+        MPI.Finalize()
 
 
 def _run_alone() -> str:

@@ -71,6 +71,13 @@ def use_one_thread() -> None:
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
 
 
+def worker_environment() -> dict[str, str]:
+    """For a process that computes as a rank does, with one thread, but is no part of a launch."""
+    dropped = {*_launch_variables(os.environ), "PYTHONINSPECT", "PYTHONWARNINGS"}
+    kept = {name: value for name, value in os.environ.items() if name not in dropped}
+    return kept | dict.fromkeys(_THREAD_VARIABLES, "1")
+
+
 def output_is_terminal() -> bool:
     """Under mpirun our own output says nothing: MPICH always gives a pipe, Open MPI always a terminal."""
     if os.environ.get("TERM") == "dumb":

@@ -11,18 +11,16 @@ import traceback
 from array import array
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from flockhpc.core.errors import FlockError
-from flockhpc.sweep.refusals import describe_refusal
 from flockhpc.sweep.stopping import STOP
-from flockhpc.sweep.team import Job
+from flockhpc.sweep.team import GRACE_SECONDS, Job, attempt
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
 _JOB, _INTERRUPT, _LEAVE, _RESULT, _ERROR = range(5)
-_GRACE_SECONDS = 10.0  # for workers to commit after an error elsewhere
 _BEST_TO_WORST = (0, 75, 2, 1)  # exit statuses
 
 _team_comm: "MPI.Intracomm | None" = None
@@ -74,20 +72,20 @@ class MpiTeam:
 
     def settle(self) -> None:
         self.interrupt()
-        give_up = time.monotonic() + _GRACE_SECONDS
+        give_up = time.monotonic() + GRACE_SECONDS
         while self._busy and (message := _wait(self._comm, give_up - time.monotonic(), 0.002)):
             self._busy.remove(message[0])
 
-    def dismiss(self, status: int) -> None:
-        """Let the workers leave. If one does not answer, abort the job."""
+    def dismiss(self, status: int, farewell: object = None) -> None:
+        """Let the workers leave; `serve` returns the `farewell`. If one does not answer, abort the job."""
         self.settle()
         if self._busy:
             self._comm.Abort(status or 1)
         for worker in self.workers:
-            self._comm.send(None, worker, _LEAVE)
+            self._comm.send(farewell, worker, _LEAVE)
 
 
-def serve(comm: "MPI.Intracomm") -> None:
+def serve(comm: "MPI.Intracomm", perform: Callable[[Job], Any] = lambda job: job()) -> Any:
     from mpi4py import MPI
 
     where = f"rank {MPI.COMM_WORLD.rank} on {socket.gethostname()}"
@@ -100,15 +98,9 @@ def serve(comm: "MPI.Intracomm") -> None:
     while (message := _wait(comm, float("inf"), 0.02)) and message[1] != _LEAVE:
         if message[1] == _INTERRUPT:
             continue  # its slice has ended already
-        try:
-            result, tag = message[2](), _RESULT
-        except FlockError as error:
-            result, tag = error, _ERROR
-        except OSError as error:
-            result, tag = FlockError(f"{where}: {describe_refusal(error)}"), _ERROR
-        except Exception:
-            result, tag = FlockError(f"{where} failed:\n{traceback.format_exc().rstrip()}"), _ERROR
-        comm.send(result, 0, tag)
+        result, error = attempt(partial(perform, message[2]), where)
+        comm.send(error or result, 0, _ERROR if error else _RESULT)
+    return message and message[2]
 
 
 def run_ranks(world: "MPI.Intracomm", team_number: int, master: Callable[[MpiTeam], int]) -> int:

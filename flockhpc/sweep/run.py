@@ -22,6 +22,7 @@ from flockhpc.sweep.collect import Collected, JobContext, OutOfTimeError, collec
 from flockhpc.sweep.compiling import prepare_kernels
 from flockhpc.sweep.console import Console, counted, wall_time
 from flockhpc.sweep.deadline import Deadline
+from flockhpc.sweep.local import LocalTeam
 from flockhpc.sweep.master import Effort, Master
 from flockhpc.sweep.stopping import STOP
 from flockhpc.sweep.team import Team
@@ -43,6 +44,7 @@ def make_manifest(deck: Deck, command: str) -> Manifest:
         models=deck.models,
         starts=tuple(deck.starts),
         git_commit=git_commit(),
+        overrides=deck.overrides,
     )
 
 
@@ -63,7 +65,8 @@ def run_deck(
         _announce(team, deck, output, inspections, len(unfinished), console)
         _announce_losses(deck, progress, earlier.held, console)
         if compiled := prepare_kernels(team, unfinished, deck.models, deck.starts):
-            console.say(f"compiled the kernels on {counted(compiled, 'rank')}")
+            who = counted(compiled, "worker" if isinstance(team, LocalTeam) else "rank")
+            console.say(f"compiled the kernels on {who}")
             if distrust := distrust_reason():
                 console.notify(distrust)
         master = Master(team, output, manifest, progress, deadline, lease, console)
@@ -96,8 +99,9 @@ def _announce(
     unfinished: int,
     console: Console,
 ) -> None:
-    workers = len(team.workers)
-    who = "one process" if team.size == 1 else f"a master and {counted(workers, 'worker')}"
+    who = counted(len(team.workers), "worker")
+    if not isinstance(team, LocalTeam):
+        who = "one process" if team.size == 1 else f"a master and {who}"
     started = sum(inspection.progress.status == "partial" for inspection in inspections)
     complete = len(deck.tasks) - unfinished
     earlier = f" ({complete:,} complete already, {started:,} resumed)" if complete or started else ""
@@ -121,6 +125,12 @@ def _announce(
             f"an observable is new, or its code was edited, so its values are recomputed by replay in "
             f"{counted(replayed, 'task')}. The trajectories do not change."
         )
+    if not isinstance(team, LocalTeam):
+        _announce_idleness(team, unfinished, console)
+
+
+def _announce_idleness(team: Team, unfinished: int, console: Console) -> None:
+    workers = len(team.workers)
     if team.size == 2:
         console.notify(
             "with two ranks one computes, and the master's core is idle; three ranks suit two cores"

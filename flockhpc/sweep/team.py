@@ -1,12 +1,18 @@
 """The master's view of its workers. With one process, the master is its own worker."""
 
 import socket
+import traceback
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
+from flockhpc.core.errors import FlockError
+from flockhpc.sweep.refusals import describe_refusal
+
 # A module-level function with its arguments bound, so that it can be sent to another rank.
 Job = Callable[[], Any]
+
+GRACE_SECONDS = 10.0  # for workers to commit after an error elsewhere
 
 
 class Team(Protocol):
@@ -41,6 +47,18 @@ class SoloTeam:
 
     def settle(self) -> None:
         """Nothing runs behind this process's back."""
+
+
+def attempt(job: Job, where: str) -> tuple[Any, FlockError | None]:
+    """On a worker: the job's result, or its error in a form that can be sent to the master."""
+    try:
+        return job(), None
+    except FlockError as error:
+        return None, error
+    except OSError as error:
+        return None, FlockError(f"{where}: {describe_refusal(error)}")
+    except Exception:
+        return None, FlockError(f"{where} failed:\n{traceback.format_exc().rstrip()}")
 
 
 def next_result(team: Team) -> tuple[int, Any]:

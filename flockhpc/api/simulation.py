@@ -1,0 +1,236 @@
+"""`Simulation`: one flock, in this process."""
+
+import hashlib
+import json
+import math
+import os
+import time
+import warnings
+from collections.abc import Callable
+from decimal import Decimal
+from functools import partial
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flockhpc.core.errors import FlockError, UsageError
+from flockhpc.core.model import Model, State, Trajectory, empty_counts, start_trajectory
+from flockhpc.core.tasks import Value
+from flockhpc.deck import limits
+from flockhpc.deck.load import DEFAULT_SEED
+from flockhpc.deck.point import load_point
+from flockhpc.models import DEFAULT_MODEL, REGISTRY, get_model
+from flockhpc.models.user_models import load_user_model
+from flockhpc.results.lookups import Named
+
+_FORMAT_VERSION = 1  # of a pickle
+_CHUNK_SECONDS = 0.1  # compiled code does not notice Ctrl-C, so no call of it is longer
+
+
+class Series(Named):
+    """An array for each series, by name. `times` holds the time of each sample."""
+
+    what = "series"
+    times: NDArray[np.float64]
+
+
+class _Moment(NamedTuple):
+    steps: int
+    state: State  # never written to, so copies of a simulation share it
+
+
+class Simulation:
+    """One flock, with the same bits as the task that a deck makes from the same words.
+
+    `model` is the name of a built-in model, the path of a Python file, or a `Model` or its class. The
+    keywords are a deck's `parameters`, each with one value. `initial` also takes `(position, velocity)`.
+
+    >>> flock = Simulation("dossetti", n=200, connectivity=0.1, eta=1.9)
+    >>> flock.advance(1000)
+    >>> psi = flock.run(500)["psi"]
+    """
+
+    def __init__(
+        self,
+        model: str | os.PathLike[str] | Model | type[Model] = DEFAULT_MODEL,
+        *,
+        seed: int = DEFAULT_SEED,
+        replica: int = 0,
+        **parameters: Any,
+    ) -> None:
+        self._model, self._code, self._task, given, notices = load_point(model, seed, replica, parameters)
+        for notice in notices:
+            warnings.warn(notice, stacklevel=2)
+        trajectory = start_trajectory(self._model, self._task, given)
+        self._now = _Moment(0, trajectory.state())
+        self._trajectory: Trajectory | None = trajectory  # at `_now`, which can rebuild it
+        self._stream_key = self._task.stream_key
+        self._branches: tuple[int | str, ...] = ()
+        self._time_step = float(self._model.time_step(self._task.parameters))
+        self._step_seconds = 4 * max(self._model.step_seconds(self._task.parameters), 1e-9)  # until measured
+
+    def __repr__(self) -> str:
+        defaults = {parameter.name: parameter.default for parameter in self._model.parameters}
+        words = [f"{key}={value!r}" for key, value in self.parameters.items() if value != defaults.get(key)]
+        words += [f"seed={self._task.seed}", f"replica={self._task.replica}"]
+        branches = "".join(f", branch {key!r}" for key in self._branches[-3:])
+        return f"<Simulation of {self._task.model} ({', '.join(words)}){branches}, at t = {self.time:.15g}>"
+
+    @property
+    def parameters(self) -> dict[str, Value]:
+        """The model's parameters, defaults included."""
+        return dict(self._task.parameters)
+
+    @property
+    def time_step(self) -> float:
+        return self._time_step
+
+    @property
+    def time(self) -> float:
+        return self._time_at(self._now.steps)
+
+    @property
+    def position(self) -> NDArray[np.float64]:
+        """A copy, of shape (n, 2)."""
+        return np.array(self._current().particles().position)
+
+    @property
+    def velocity(self) -> NDArray[np.float64]:
+        """A copy, of shape (n, 2)."""
+        return np.array(self._current().particles().velocity)
+
+    def advance(self, duration: float) -> None:
+        """Go on for `duration`, in the model's time units. After Ctrl-C, `time` says how far it came."""
+        self._advance(_count("duration", duration, self._time_step, "time steps", limits.STEPS))
+
+    def run(self, duration: float, sample_every: float | None = None) -> Series:
+        """Go on for `duration`, and measure the model's series after each `sample_every`.
+
+        As in a deck, `sample_every` is by default the whole number of steps nearest to 1.
+        """
+        stride = self._task.run.stride
+        if sample_every is not None:
+            stride = _count(
+                "sample_every", sample_every, self._time_step, "time steps", limits.STEPS, least=1
+            )
+        most = min(limits.SAMPLES, limits.STEPS // stride)
+        samples = _count("duration", duration, self._time_at(stride), "samples", most)
+        rows, start, taken = np.empty((samples, len(self._model.series))), self._now.steps, 0
+        counts = empty_counts(self._model, self._task.parameters)
+        while taken < samples:
+            chunk = rows[taken : taken + max(1, self._chunk_steps() // stride)]
+            steps = min(stride, self._chunk_steps())
+            self._advance(stride - steps)  # if one sample is more than a chunk
+            self._move(steps * len(chunk), partial(_record, steps, chunk, counts), chunk)
+            taken += len(chunk)
+        series = Series((each.name, rows[:, index].copy()) for index, each in enumerate(self._model.series))
+        series.times = (start / stride + np.arange(1, samples + 1)) * self._time_at(stride)
+        return series
+
+    def copy(self) -> "Simulation":
+        """Another simulation with the same present and the same future."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _trajectory=None)
+        return twin
+
+    def branch(self, key: int | str) -> "Simulation":
+        """Another simulation with the same present, and with noise of its own from now on.
+
+        That noise follows from this simulation's words and earlier branches, the present time, and `key`.
+        """
+        if isinstance(key, bool) or not isinstance(key, Integral | str):
+            raise UsageError(f"the key of a branch is a whole number or a str, and not {key!r}")
+        key = str(key) if isinstance(key, str) else int(key)
+        steps, state = self._now
+        # Users' scripts rely on the same futures for ever, so this encoding can never change.
+        digest = hashlib.sha256(json.dumps(["branch", self._stream_key, steps, key]).encode()).digest()
+        other = self.copy()
+        other._stream_key, other._branches = int.from_bytes(digest[:16], "little"), (*self._branches, key)
+        model: Any = self._model
+        other._now = _Moment(steps, model.rekeyed(_copied(state), other._stream_key))
+        return other
+
+    def __copy__(self) -> "Simulation":
+        return self.copy()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A model from a file travels as its text, and a built-in one by its name."""
+        by_name = self._code is not None or self._task.model in REGISTRY
+        versions = (_FORMAT_VERSION, self._model.version)
+        return vars(self) | {
+            "_trajectory": None,
+            "_model": None if by_name else self._model,
+            "versions": versions,
+        }
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        vars(self).update(stored)
+        versions = vars(self).pop("versions")
+        if stored["_model"] is None:
+            self._model = load_user_model(self._code) if self._code else get_model(self._task.model)
+        if versions != (_FORMAT_VERSION, self._model.version):
+            raise UsageError(
+                f"this Simulation was pickled by another version of flockhpc or of {self._task.model}, and "
+                "would not continue to the same bits; load it with that version"
+            )
+
+    def _time_at(self, steps: int) -> float:
+        return float(f"{steps * self._time_step:.15g}")
+
+    def _current(self) -> Trajectory:
+        if self._trajectory is None:
+            self._trajectory = self._model.simulation(self._task.parameters, _copied(self._now.state))
+        return self._trajectory
+
+    def _chunk_steps(self) -> int:
+        return max(1, int(_CHUNK_SECONDS / self._step_seconds))
+
+    def _advance(self, steps: int) -> None:
+        end = self._now.steps + steps
+        while steps := min(end - self._now.steps, self._chunk_steps()):
+            self._move(steps, lambda trajectory: trajectory.advance(steps))
+
+    def _move(self, steps: int, move: Callable[[Trajectory], None], *measured: np.ndarray) -> None:
+        """Whatever is raised in here, and wherever, the simulation is either before the move or after it."""
+        trajectory, self._trajectory = self._current(), None
+        began = time.perf_counter()
+        move(trajectory)
+        self._step_seconds = max(time.perf_counter() - began, 1e-6) / steps
+        after = _Moment(self._now.steps + steps, trajectory.state())
+        if not all(np.isfinite(values).all() for values in (*after.state.values(), *measured)):
+            advice = self._model.divergence_advice and f"; {self._model.divergence_advice}"
+            raise FlockError(
+                f"the state became non-finite by t = {self._time_at(after.steps):g}{advice}. "
+                f"The simulation stays at t = {self.time:g}."
+            )
+        self._now = after
+        self._trajectory = trajectory
+
+
+def _record(
+    stride: int, rows: NDArray[np.float64], counts: NDArray[np.int64], trajectory: Trajectory
+) -> None:
+    trajectory.record(stride, rows, counts)
+
+
+def _copied(state: State) -> State:
+    return {name: array.copy() for name, array in state.items()}
+
+
+def _count(name: str, given: object, unit: float, units: str, most: int, least: int = 0) -> int:
+    """How many `unit`s make the time `given`."""
+    if isinstance(given, np.ndarray) and given.ndim == 0:
+        given = given[()]
+    if isinstance(given, bool) or not isinstance(given, Real | Decimal):
+        raise UsageError(f"{name} is {given!r}; give a number, in the model's time units")
+    if not 0 <= float(given) <= most * unit:
+        raise UsageError(f"{name} is {given}; it must be from {least * unit:.15g} to {most * unit:.15g}")
+    ratio = float(str(given) if isinstance(given, np.floating) else given) / unit
+    # The absolute part allows for the rounding in a difference of times, as in `advance(end - flock.time)`.
+    if round(ratio) < least or not math.isclose(ratio, round(ratio), rel_tol=1e-13, abs_tol=1e-6):
+        counts = dict.fromkeys(max(count, 1) for count in (math.floor(ratio), math.ceil(ratio)))
+        nearest = " or ".join(f"{count * unit:.15g}" for count in counts)
+        raise UsageError(f"{name}: {given} is no whole number of {units} of {unit:.15g}; use {nearest}")
+    return round(ratio)

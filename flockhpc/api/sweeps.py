@@ -1,0 +1,202 @@
+"""`flockhpc.run`: the command line's sweep, as a guest in a user's program."""
+
+import hashlib
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from numbers import Integral
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from flockhpc.core.errors import FlockError, UsageError
+from flockhpc.deck import Deck, deck_from_dict, load_deck, parse_wall_time
+from flockhpc.deck.objects import as_text
+from flockhpc.results.reader import Results, open_results
+from flockhpc.results.records import RESULTS
+from flockhpc.storage.progress import STATUSES
+from flockhpc.sweep import joining, launcher, relay
+from flockhpc.sweep.console import Console, NotebookConsole, QuietConsole, counted
+from flockhpc.sweep.deadline import find_deadline
+from flockhpc.sweep.local import LocalTeam
+from flockhpc.sweep.refusals import describe_refusal
+from flockhpc.sweep.requests import Request, find_clash
+from flockhpc.sweep.run import Outcome, run_deck
+from flockhpc.sweep.stopping import STOP, reason_for
+from flockhpc.sweep.team import Team
+
+MOST_WORKERS = 1024
+_NAME_OF_A_DICT = "python"
+# The sweep's messages are written for the command line.
+_IN_PYTHON = {
+    "with --output": "with output=...",
+    "its own --output": "its own output",
+    "add --serial": "pass serial=True",
+    "pass --walltime": "pass walltime=...",
+    "--walltime allows": "walltime allows",
+}
+_ONE_RUN = threading.Lock()  # a process has one stop flag
+
+
+class IncompleteRunError(FlockError):
+    """A task failed, stores were lost, or the run stopped with work left. `results` holds what there is."""
+
+    results: Results | None = None  # None if no time was left to write them
+
+
+class _Ending(NamedTuple):
+    output: Path
+    outcome: Outcome
+
+
+@dataclass(frozen=True)
+class _Sweep:
+    deck: Deck
+    output: Path
+    command: str
+    walltime: float | None
+    started: float
+
+    def lead(self, team: Team, console: Console) -> _Ending:
+        for notice in self.deck.notices:
+            console.notify(notice)
+        deadline = find_deadline(self.started, self.walltime, lambda text: console.notify(_in_python(text)))
+        output = self.output.absolute()  # another thread may change the working directory
+        outcome = run_deck(team, self.deck, output, self.command, deadline, console)
+        if collected := outcome.collected:
+            counts = (f"{collected.statuses[name]:,} {name}" for name in STATUSES if collected.statuses[name])
+            console.say(f"tasks: {', '.join(counts)}; results: {self.output / RESULTS}")
+        return _Ending(output, outcome)
+
+
+def run(
+    deck: str | os.PathLike[str] | Mapping[str, Any],
+    output: str | os.PathLike[str] | None = None,
+    workers: int = 1,
+    *,
+    walltime: str | timedelta | None = None,
+    serial: bool = False,
+    quiet: bool = False,
+) -> Results:
+    """Run a deck, or resume it if `output` holds it, and open its results.
+
+    `deck` is the path of a YAML file, or a dict with the same keys. `workers` processes compute. Under
+    mpirun the ranks do instead, and every rank must make the call, unless `serial` is set.
+
+    Ctrl-C commits the work, and then raises `KeyboardInterrupt`. Failed tasks, lost stores and a stop with
+    work left raise `IncompleteRunError`. In each case, the same call goes on from where this one ended.
+    """
+    started = time.monotonic()
+    if isinstance(workers, bool) or not isinstance(workers, Integral) or not 1 <= workers <= MOST_WORKERS:
+        raise UsageError(f"workers is {workers!r}; give a whole number from 1 to {MOST_WORKERS:,}")
+    alone = serial or launcher.launched_size() == 1 or launcher.in_interactive_step()
+    try:
+        if alone:
+            sweep = _prepare(deck, output, walltime, started)
+            team = LocalTeam(min(int(workers), len(sweep.deck.tasks)))
+            with _ONE_RUN, STOP.as_guest() as signals, team:
+                ending = sweep.lead(team, _console(quiet))
+        else:
+            ending, signals = _run_on_ranks(deck, output, walltime, started, quiet)
+    except FlockError as error:
+        error.args = (_in_python(str(error)),)
+        raise
+    except OSError as error:
+        raise FlockError(describe_refusal(error)) from error
+    for number in signals & {signal.SIGTERM, signal.SIGHUP}:
+        signal.raise_signal(number)  # they were meant to end the program, and now nothing is lost by that
+    if signal.SIGINT in signals or ending.outcome.stop_reason == reason_for(signal.SIGINT):
+        raise KeyboardInterrupt(f"the work is committed in {ending.output}; the same call resumes it")
+    return _results(*ending)
+
+
+def _prepare(deck: object, output: Any, walltime: object, started: float) -> _Sweep:
+    if not isinstance(output, str | os.PathLike | None) or output == "":
+        raise UsageError(f"output is {output!r}; give the path of a folder")
+    try:
+        seconds = None if walltime is None else parse_wall_time(as_text(walltime) or repr(walltime))
+    except ValueError as error:
+        raise UsageError(f"walltime: {error}") from None
+    folder = None if output is None else Path(os.path.expanduser(output))
+    if isinstance(deck, Mapping):
+        loaded, shown = deck_from_dict(deck, (folder and folder.name) or _NAME_OF_A_DICT), "{...}"
+    elif isinstance(deck, str | os.PathLike):
+        loaded, shown = load_deck(Path(os.path.expanduser(deck))), repr(os.fspath(deck))
+    else:
+        raise UsageError(f"the deck is the path of a YAML file, or a dict, and not a {type(deck).__name__}")
+    folder = folder or Path("runs", loaded.name)
+    return _Sweep(loaded, folder, f"flockhpc.run({shown}, output={str(folder)!r})", seconds, started)
+
+
+def _run_on_ranks(
+    deck: object, output: object, walltime: object, started: float, quiet: bool
+) -> tuple[_Ending, set[int]]:
+    world = joining.connect_until_exit()
+    try:
+        sweep = _prepare(deck, output, walltime, started)
+    except Exception as error:
+        request = Request(str(error))
+        # The other ranks wait for this one in these two calls.
+        relay.on_ranks(world, world.allgather(request).index(request), os.getcwd(), lambda team: None)
+        raise
+    content = hashlib.sha256(sweep.deck.text.encode()).hexdigest()[:8]
+    request = Request("run", os.path.realpath(sweep.output), f"{sweep.deck.name} ({content})")
+    requests: list[Request] = world.allgather(request)
+    console = _console(quiet, "" if len(set(requests)) == 1 else str(sweep.output))
+
+    def lead(team: Team) -> _Ending:
+        if clash := find_clash(request, requests):
+            raise UsageError(clash)
+        return sweep.lead(team, console)
+
+    with _ONE_RUN, STOP.as_guest() as signals:
+        return relay.on_ranks(world, requests.index(request), os.getcwd(), lead), signals
+
+
+def _console(quiet: bool, label: str = "") -> Console:
+    if quiet:
+        return QuietConsole(label=label)
+    if type(sys.stdout).__module__.startswith("ipykernel"):
+        return NotebookConsole()
+    return Console(not label and launcher.output_is_terminal(), label)
+
+
+def _in_python(message: str) -> str:
+    for flag, argument in _IN_PYTHON.items():
+        message = message.replace(flag, argument)
+    return message
+
+
+def _results(output: Path, outcome: Outcome) -> Results:
+    collected, cause = (
+        outcome.collected,
+        outcome.stop_reason.removeprefix("--") or "a damaged or unseen store",
+    )
+    if collected is None:
+        raise IncompleteRunError(
+            f"the run in {output} was stopped by {cause}, with no time left to write {RESULTS}. "
+            "The work is committed, and the same call resumes it."
+        )
+    results, troubles = open_results(output), []
+    if collected.statuses["failed"]:
+        failed = results.select(status="failed")
+        troubles.append(
+            f"{len(failed):,} of {counted(collected.statuses.total(), 'task')} failed. "
+            f"The first is {failed[0].task_id}: {failed[0].summary['failure']}."
+        )
+    if collected.losses:
+        troubles.append(
+            f"The stores of {counted(len(collected.losses), 'task')} hold less than {RESULTS} does: "
+            f"files were purged, damaged or swapped. {RESULTS} keeps its data, and is now the only copy."
+        )
+    if collected.work_left:
+        troubles.append(f"The run was stopped by {cause} with work left; the same call resumes it.")
+    if not troubles:
+        return results
+    error = IncompleteRunError(" ".join([*troubles, f"This error's `results` holds what {output} has."]))
+    error.results = results
+    raise error
