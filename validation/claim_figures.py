@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from flockhpc import Results
-from flockhpc.report.sheet import COLOURS, GREY, REGION_COLOURS
+from flockhpc.models.dossetti.presentation import PHASE_DIAGRAM
+from flockhpc.report.panels import COLOURS, GREY
 from validation import claims, paper
 from validation.drawing import panels
 from validation.tables import Row, column, distinct, rows, sinc, where
@@ -31,7 +32,7 @@ def draw(results: Mapping[str, Results], folder: Path) -> None:
 
 
 def _regions(panel: Axes, points: list[Row]) -> None:
-    for region, colour in REGION_COLOURS.items():
+    for region, colour in {**PHASE_DIAGRAM.colours, "undecided": "white"}.items():
         own = where(points, region=region, initial="oscillatory")
         eta, connectivity = column(own, "eta"), column(own, "mu") / paper.N
         panel.scatter(eta, connectivity, 14, colour, edgecolors=GREY, linewidths=0.3, label=region)

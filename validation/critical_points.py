@@ -10,7 +10,7 @@ import numpy as np
 from flockhpc import Results, TaskResult
 from flockhpc.analysis import Settings
 from flockhpc.models.dossetti.physics import DossettiPhysics
-from flockhpc.report.sheet import COLOURS, GREY
+from flockhpc.report.panels import COLOURS, GREY
 from flockhpc.results.statistics import pipeline
 from flockhpc.results.statistics.replicas import Recording
 from validation import paper

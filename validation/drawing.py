@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
 
-from flockhpc.report.sheet import house_style
+from flockhpc.report.panels import house_style
 
 
 @contextmanager

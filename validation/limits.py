@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from flockhpc import Results
 from flockhpc.analysis import mean_with_error
-from flockhpc.report.sheet import COLOURS
+from flockhpc.report.panels import COLOURS
 from validation.drawing import panels
 from validation.tables import (
     Claim,

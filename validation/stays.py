@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from flockhpc import Results
 from flockhpc.analysis import fitted_survival
-from flockhpc.report.sheet import COLOURS
+from flockhpc.report.panels import COLOURS
 from validation import paper
 from validation.drawing import panels
 from validation.tables import Row, Table, column, distinct, number, rows, where, with_error

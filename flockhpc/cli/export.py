@@ -26,12 +26,14 @@ def main(arguments: argparse.Namespace) -> int:
         raise UsageError("export needs the Python package gsd: pip install gsd")
 
     from flockhpc.export.gsd_file import stored_frames, write_gsd
-    from flockhpc.report.flock import travels
+    from flockhpc.report.flock import FlockPainter
     from flockhpc.results.reader import open_results
+    from flockhpc.results.records import read_models
 
     with open_results(arguments.results) as results:
         task = clips.choose_task(results, arguments)
-        if arguments.follow and not travels(task):
+        presentation = read_models(results.file)[task.summary["model"]].physics.presentation
+        if arguments.follow and not FlockPainter(task, presentation).in_open_plane:
             raise UsageError(
                 f"--follow is for a flock in the open plane, which {task.summary['model']} is not"
             )
@@ -39,7 +41,7 @@ def main(arguments: argparse.Namespace) -> int:
         path = clips.choose_output(results, task, arguments.output, steps, (".gsd",))
         frames = clips.replayed_frames(results, task, steps, arguments) if steps else stored_frames(task)
         with whole_or_not_at_all(path) as temporary:
-            written = write_gsd(task, frames, temporary, arguments.follow)
+            written = write_gsd(task, presentation, frames, temporary, arguments.follow)
         if written.rounding > _COARSE and not arguments.follow:
             Console().notify(
                 f"far from the origin, GSD's float32 rounds positions by up to {written.rounding:.2g} of the "

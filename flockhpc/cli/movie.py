@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     from flockhpc.export.movie import write_movie
     from flockhpc.results.reader import open_results
+    from flockhpc.results.records import read_models, read_settings
 
     with open_results(arguments.results) as results:
         task = clips.choose_task(results, arguments)
@@ -34,7 +35,9 @@ def main(arguments: argparse.Namespace) -> int:
             raise UsageError(
                 "an MP4 needs the program ffmpeg, which is not on the PATH; a .gif needs nothing"
             )
+        physics = read_models(results.file)[task.summary["model"]].physics
+        frames = clips.replayed_frames(results, task, steps, arguments)
         with whole_or_not_at_all(path) as temporary:
-            write_movie(task, clips.replayed_frames(results, task, steps, arguments), temporary, ffmpeg)
+            write_movie(task, physics, read_settings(results.file), frames, temporary, ffmpeg)
         clips.tell_written(path, task, len(steps))
     return 0

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from flockhpc.cli import tables
+from flockhpc.core.physics import Physics
 from flockhpc.core.tasks import Task
 from flockhpc.results.reader import open_results
-from flockhpc.results.records import RESULTS, read_column
+from flockhpc.results.records import RESULTS, read_column, read_models
 from flockhpc.storage.progress import STATUSES
 from flockhpc.sweep.collect import Collected
 from flockhpc.sweep.console import Console, counted
 
-_DIGITS = {"psi": 4, "psi_err": 2, "rotation": 3}
 _AS_THEY_ARE = ("transitions", "region")
 
 
@@ -26,9 +26,12 @@ def tell_results(output: Path, tasks: Sequence[Task], collected: Collected, cons
         console.say(f"another process wrote {output / RESULTS} meanwhile, and that file stays")
         return
     with open_results(output / RESULTS) as results:
-        stored = results.file["points"]
-        points = {name: read_column(stored[name]) for name in (*_DIGITS, *_AS_THEY_ARE) if name in stored}
-    console.say(_points_table(points, list({task.point_id: task for task in tasks}.values())))
+        stored, models = results.file["points"], [each.physics for each in read_models(results.file).values()]
+        digits = _digits(models)
+        points = {name: read_column(stored[name]) for name in (*digits, *_AS_THEY_ARE) if name in stored}
+    firsts = list({task.point_id: task for task in tasks}.values())
+    keys = tables.varying(firsts) or [models[0].presentation.control or "n"]
+    console.say(_points_table(points, digits, firsts, keys))
     if short := int(np.sum(np.isnan(points["psi_err"]) & ~np.isnan(points["psi"]))):
         console.say(
             f"no honest error bar yet at {short:,} of {len(points['psi']):,} points; error_note says why"
@@ -55,13 +58,24 @@ def _losses(output: Path, collected: Collected) -> str:
     )
 
 
-def _points_table(columns: dict[str, np.ndarray], points: Sequence[Task]) -> str:
-    keys = tables.varying(points) or ["eta"]
+def _digits(models: Sequence[Physics]) -> dict[str, int]:
+    """The averages that the table gives, with their significant digits."""
+    digits = {"psi": 4, "psi_err": 2}
+    for physics in models:
+        digits |= dict.fromkeys(physics.presentation.listed, 3)
+        for average in physics.uncharted_averages():
+            digits |= {average.name: 4, f"{average.name}_err": 2}
+    return digits
+
+
+def _points_table(
+    columns: dict[str, np.ndarray], digits: dict[str, int], points: Sequence[Task], keys: Sequence[str]
+) -> str:
     rows = [
         tables.place(points[index], keys)
         | {
-            name: float(f"{columns[name][index]:.{digits}g}")
-            for name, digits in _DIGITS.items()
+            name: float(f"{columns[name][index]:.{count}g}")
+            for name, count in digits.items()
             if name in columns
         }
         | {name: columns[name][index].item() for name in _AS_THEY_ARE if name in columns}

@@ -49,8 +49,7 @@ def main(arguments: argparse.Namespace) -> int:
             results = stack.enter_context(open_results(path))
         cautions = write_report(results, settings, list(overrides), folder)
     for caution in cautions:
-        if caution.grave:
-            console.notify(f"{caution.headline} {caution.advice}")
+        console.notify(f"{caution.headline} {caution.advice}")
     console.say(f"report: {folder / PAGE}")
     return 0
 

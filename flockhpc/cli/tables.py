@@ -44,13 +44,16 @@ def shared_and_varying(tasks: Sequence[Task]) -> tuple[dict[str, object], list[s
 
 def varying(tasks: Sequence[Task]) -> list[str]:
     """The keys of `coordinates` that tell the tasks' points apart, without those that follow from them."""
+    from flockhpc.models import REGISTRY
+
+    controls = {physics.presentation.control for physics in REGISTRY.values()}  # worth a column even so
     points = [coordinates(task) for task in tasks]
     keys, labels, distinct = [], [0] * len(points), 1
     for key in dict.fromkeys(key for point in points for key in point):
         numbers: dict[tuple[int, object], int] = {}
         pairs = zip(labels, points, strict=True)
         labels = [numbers.setdefault((label, point.get(key)), len(numbers)) for label, point in pairs]
-        if len(numbers) > distinct or (key == "eta" and len({point[key] for point in points}) > 1):
+        if len(numbers) > distinct or (key in controls and len({point.get(key) for point in points}) > 1):
             keys.append(key)
         distinct = len(numbers)
     return keys

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flockhpc.core.columns import Column, Row
+from flockhpc.core.presentation import Presentation
 from flockhpc.core.settings import Settings
 from flockhpc.core.tasks import Parameters, Value
 
@@ -95,6 +96,7 @@ class Physics:
     unaveraged: tuple[str, ...] = ()
     time_units = "step"
     states: tuple[StateName, ...] = ()  # none, or the one of high Psi and the one of low Psi
+    presentation = Presentation()  # of a user's model, only that of the built-in one it derives from is used
 
     # A model with a phase diagram sets these, and overrides `regions`.
     region_criterion = ""
@@ -124,6 +126,11 @@ class Physics:
         named = {*self.unaveraged, *(average.series for average in self.averages)}
         plain = (Average.of(series) for series in self.series if series.name not in named)
         return tuple(sorted((*self.averages, *plain), key=lambda average: average.name != "psi"))
+
+    def uncharted_averages(self) -> tuple[Average, ...]:
+        """Those that `presentation` does not know: users' observables, and the series of users' models."""
+        charted = {"psi", *(name for chart in self.presentation.charts for name in chart.quantities)}
+        return tuple(average for average in self.all_averages() if average.name not in charted)
 
     def states_under(self, settings: Settings) -> tuple[StateName, ...]:
         return self.states or (() if settings.lower_threshold is None else _UNNAMED_STATES)

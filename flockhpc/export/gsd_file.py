@@ -8,8 +8,10 @@ from typing import NamedTuple
 import gsd.hoomd
 import numpy as np
 
+from flockhpc.core.presentation import Presentation
 from flockhpc.report.flock import Frame
 from flockhpc.results.reader import TaskResult
+from flockhpc.results.replay import time_step
 
 _DIAMETER = 0.05  # at which viewers draw point particles
 
@@ -28,26 +30,29 @@ def stored_frames(task: TaskResult) -> Iterator[Frame]:
     yield Frame(end, *task.final())
 
 
-def write_gsd(task: TaskResult, frames: Iterable[Frame], path: Path, follow: bool) -> Written:
-    parameters, side, rounding, count = task.parameters, 1.0, 0.0, 0
+def write_gsd(
+    task: TaskResult, presentation: Presentation, frames: Iterable[Frame], path: Path, follow: bool
+) -> Written:
+    box, diameter = presentation.periodic_side(task.parameters), presentation.diameter(task.parameters)
+    step, side, rounding, count = time_step(task), 1.0, 0.0, 0
     with gsd.hoomd.open(path, "w") as file:
         for time, position, velocity in frames:
             frame = gsd.hoomd.Frame()
             placed = position - position.mean(axis=0) if follow else position
-            if "box" in parameters:
-                side = float(np.float32(parameters["box"]))
-                placed, frame.particles.image = _wrapped(position, parameters["box"])
+            if box is not None:
+                side = float(np.float32(box))
+                placed, frame.particles.image = _wrapped(position, box)
             else:
                 # No pair is half a box apart, so periodic tools find the distances of the open plane.
                 side = max(side, 2.0 ** math.ceil(math.log2(max(4.001 * np.abs(placed).max(), 1))))
                 if size := math.sqrt(position.var(axis=0).sum()):
                     rounding = max(rounding, float(np.abs(placed.astype(np.float32) - placed).max()) / size)
-            frame.configuration.step = round(time / parameters.get("dt", 1))
+            frame.configuration.step = round(time / step)
             frame.configuration.dimensions = 2
             frame.configuration.box = [side, side, 0, 0, 0, 0]
             frame.particles.N = len(position)
             frame.particles.position, frame.particles.velocity = _in_space(placed), _in_space(velocity)
-            frame.particles.diameter = np.full(len(position), parameters.get("core_diameter") or _DIAMETER)
+            frame.particles.diameter = np.full(len(position), diameter or _DIAMETER)
             frame.log["time"] = np.array([time])
             frame.log["particles/exact_position"] = position
             frame.log["particles/exact_velocity"] = velocity

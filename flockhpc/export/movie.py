@@ -2,7 +2,7 @@
 
 import subprocess
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
@@ -13,10 +13,13 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from flockhpc.core.errors import FlockError
+from flockhpc.core.physics import Physics
+from flockhpc.core.settings import Settings
 from flockhpc.report import flock
-from flockhpc.report.flock import Frame, Scene
-from flockhpc.report.labels import describe
-from flockhpc.report.sheet import house_style, swatch, typeset
+from flockhpc.report.flock import FlockPainter, Frame
+from flockhpc.report.labels import Labels
+from flockhpc.report.panels import house_style, lay_out, swatch, wrapped
+from flockhpc.report.sweeps import headline
 from flockhpc.report.traces import draw_trace, trace_key
 from flockhpc.results.reader import TaskResult
 
@@ -24,35 +27,49 @@ _FRAMES_PER_SECOND = 20
 _INCHES = (6.4, 2.8)
 _GIF_DOTS, _MP4_DOTS = 125, 200  # to the inch; H.264 needs an even number of pixels
 _GIF_COLOURS = 64
-_IN_TITLE = ("n", "mu", "inputs", "box", "eta", "kappa", "tc")
 
 
-def write_movie(task: TaskResult, frames: Iterable[Frame], path: Path, ffmpeg: str | None) -> None:
+def write_movie(
+    task: TaskResult,
+    physics: Physics,
+    settings: Settings,
+    frames: Iterable[Frame],
+    path: Path,
+    ffmpeg: str | None,
+) -> None:
     """An MP4 by the program `ffmpeg`, or a GIF if that is None."""
-    follow = flock.travels(task)
-    scenes = [flock.scene(frame, follow) for frame in frames]
     with house_style():
+        pictures = _pictures(task, physics, settings, frames, _MP4_DOTS if ffmpeg else _GIF_DOTS)
         if ffmpeg:
-            _write_mp4(_pictures(task, scenes, _MP4_DOTS), path, ffmpeg)
+            _write_mp4(pictures, path, ffmpeg)
         else:
-            _write_gif(_pictures(task, scenes, _GIF_DOTS), path)
+            _write_gif(pictures, path)
 
 
-def _pictures(task: TaskResult, scenes: Sequence[Scene], dots: int) -> Iterator[Image.Image]:
+def _pictures(
+    task: TaskResult, physics: Physics, settings: Settings, frames: Iterable[Frame], dots: int
+) -> Iterator[Image.Image]:
+    shown, labels, parameters = physics.presentation, Labels(physics, settings), task.parameters
+    painter = FlockPainter(task, shown)
+    scenes = painter.scenes(frames)
     figure = Figure(figsize=_INCHES, dpi=dots)
-    canvas, follow, parameters = FigureCanvasAgg(figure), flock.travels(task), task.parameters
-    side = 0.77
-    left = figure.add_axes((0.085, 0.14, side * _INCHES[1] / _INCHES[0], side))
-    right = figure.add_axes((0.52, 0.26, 0.455, 0.65))
-    arrows = flock.draw_flock(left, scenes, parameters, follow)
+    canvas = FigureCanvasAgg(figure)
+    grid = figure.add_gridspec(1, 2, width_ratios=(0.45, 0.55))
+    flock_side, trace_side = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
+    left, right = flock_side.add_subplot(box_aspect=1), trace_side.add_subplot()
+    arrows = painter.draw(left, scenes)
     (track,) = left.plot([], [], **flock.TRACK)
-    clock = left.text(0, 1.025, "", transform=left.transAxes)
-    draw_trace(right, task, scenes[0].time, scenes[-1].time)
-    right.set_title(typeset(describe(parameters, [name for name in _IN_TITLE if name in parameters])), pad=4)
+    clock = left.text(0, 1.025, "t", transform=left.transAxes)
+    draw_trace(right, task, labels.states, scenes[0].time, scenes[-1].time)
+    names = [name for name in shown.movie_headline if name in parameters] or headline(shown, [*parameters])
+    right.set_title(wrapped(labels.describe(parameters, names), 50), pad=4)
     cursor = right.axvline(scenes[0].time, color="black", linewidth=1.0)
-    key = [swatch("centre's track", **flock.TRACK)] * follow + trace_key([task], scenes[0].time)
-    if key:
-        figure.legend(handles=key, loc="lower right", ncols=3, columnspacing=0.8, handlelength=1.1)
+    key = trace_key([task], labels.states, scenes[0].time)
+    if key := [swatch("centre's track", **flock.TRACK)] * painter.tracked + key:
+        trace_side.legend(
+            handles=key, loc="outside lower center", ncols=3, columnspacing=0.8, handlelength=1.1
+        )
+    lay_out(figure, shown.subscripts)
     moving = (arrows, track, clock, cursor)
     for artist in moving:
         artist.set_animated(True)
@@ -62,8 +79,8 @@ def _pictures(task: TaskResult, scenes: Sequence[Scene], dots: int) -> Iterator[
     for scene in scenes:
         arrows.set_offsets(scene.position)
         arrows.set_UVC(*scene.velocity.T)
-        if follow:
-            track.set_data(*flock.track(task, scene))
+        if painter.tracked:
+            track.set_data(*painter.track(scene))
         clock.set_text(f"t = {scene.time:,.{decimals}f}")
         cursor.set_xdata([scene.time] * 2)
         canvas.restore_region(background)

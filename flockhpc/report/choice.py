@@ -1,13 +1,13 @@
 """Choosing what to draw, so that a figure's size and cost do not grow with the sweep."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from flockhpc.core.presentation import distinct
 from flockhpc.report.labels import Row
-from flockhpc.report.sweeps import Sweep, distinct, grouped
+from flockhpc.report.sweeps import Sweep, grouped
 
 Item = TypeVar("Item")
 
@@ -71,7 +71,7 @@ def busiest(points: Sequence[Row], count: str, most: int) -> list[Row]:
 
 def most_examples(sweep: Sweep) -> int:
     """A model with two states has more kinds of behaviour to show."""
-    return 12 if "mu" in sweep.points[0] else 6
+    return 12 if sweep.physics.states else 6
 
 
 def typical(sweep: Sweep, points: Sequence[Row], most: int) -> list[Row]:
@@ -81,7 +81,7 @@ def typical(sweep: Sweep, points: Sequence[Row], most: int) -> list[Row]:
         return ordered
     kinds: dict[tuple, list[Row]] = {}
     for point in ordered:
-        kinds.setdefault(_behaviour(point), []).append(point)
+        kinds.setdefault(_behaviour(sweep, point), []).append(point)
     shares = dict.fromkeys(sorted(kinds), 0)
     while sum(shares.values()) < most:
         for kind in shares:
@@ -107,14 +107,15 @@ def _busiest_of_each_line(sweep: Sweep, points: Sequence[Row], most: int) -> lis
     return [point for *_, point in sorted(ranked, key=lambda entry: entry[:2])[:most]]
 
 
-def _behaviour(point: Row) -> tuple[int, bool]:
-    """Free transitions, an escape from the start, bursts, order or disorder; and whether particles align."""
-    alone = point.get("mu") == 0
-    if point["transitions"] >= 4:
-        return 0, alone
-    if point["total_exits_translational"] + point["total_exits_oscillatory"] and not point["state_note"]:
-        return 3, alone
-    if point["bursts"] >= 5:
-        return 1, alone
-    ordered = math.isfinite(point["psi"]) and point["psi"] > max(np.sinc(point["eta"] / math.pi) / 2, 0.1)
-    return (2 if ordered else 4 if point["eta"] < 1 else 5), alone
+def _behaviour(sweep: Sweep, point: Row) -> tuple[int, bool]:
+    """Free transitions, bursts, order, an escape from the start, or disorder; and whether particles align."""
+    alone = not sweep.presentation.aligns(point)
+    if states := sweep.labels.states:
+        if point["transitions"] >= 4:
+            return 0, alone
+        if any(point[f"total_exits_{state}"] for state in states) and not point["state_note"]:
+            return 3, alone
+        if point["bursts"] >= 5:
+            return 1, alone
+    disorder = sweep.presentation.disorder(point)
+    return (3 + disorder if disorder else 2), alone

@@ -8,7 +8,6 @@ import numpy as np
 
 from flockhpc.report.sweeps import rows_of
 from flockhpc.results.reader import Results
-from flockhpc.results.rows import Columns
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _COLUMN_TABLES = {
@@ -17,10 +16,10 @@ _COLUMN_TABLES = {
     "critical_points": ("critical_points", "one row a critical point, with its bracket"),
 }
 _POOLED_TABLES = {
-    "fits": "the laws fitted to stays and laminar intervals",
-    "survival": "survival curves and histograms of stays and laminar intervals",
-    "sensitivity": "the mean stays for other thresholds",
-    "smoothing": "the mean stays for other smoothing times",
+    "fits": "the laws fitted to dwells and laminar intervals",
+    "survival": "survival curves and histograms of dwells and laminar intervals",
+    "sensitivity": "the mean dwells for other thresholds",
+    "smoothing": "the mean dwells for other smoothing times",
 }
 
 
@@ -34,7 +33,7 @@ def write_tables(results: Results, facts: Mapping[str, object], folder: Path) ->
 
     definitions: list[Sequence[object]] = [("table", "column", "units", "definition")]
     for name, (group, about) in _COLUMN_TABLES.items():
-        columns: Columns = getattr(results, group)
+        columns = getattr(results, group)
         write(
             name, about, [list(columns), *zip(*(column.tolist() for column in columns.values()), strict=True)]
         )
@@ -64,6 +63,8 @@ def _pooled_rows(results: Results, name: str) -> Iterator[Sequence[object]]:
 def _transitions(results: Results) -> Iterator[Sequence[object]]:
     yield "task_id", "transition", "time", "to"
     summary = results.summary
+    if "escape_time" not in summary:
+        return
     for task_id in summary["task_id"][np.isfinite(summary["escape_time"])].tolist():
         if (events := results.task(task_id).statistics.get("transitions")) is not None:
             yield from (

@@ -1,137 +1,82 @@
-"""Averages against the swept parameters: the paper's Figs. 2, 5, 7a-c and 11, and their kin."""
+"""Averages against the swept parameters."""
 
 import math
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Rectangle
-from matplotlib.transforms import Affine2D, blended_transform_factory
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
+from flockhpc.core.presentation import STANDARD_ERRORS, Chart, Theory, distinct
 from flockhpc.report import marks
 from flockhpc.report.choice import Family, families, spread
-from flockhpc.report.labels import MEAN_SPEED, Row, axis_label, describe, shown_of, symbol
-from flockhpc.report.sheet import (
-    COLOURS,
-    REGION_COLOURS,
-    Look,
-    Plot,
-    Sheet,
-    add_key,
-    key_width,
-    label,
-    logarithmic,
-    note,
-    swatch,
-    wrapped,
-)
-from flockhpc.report.sweeps import Sweep, distinct, grouped
+from flockhpc.report.labels import START, Row, shown_of
+from flockhpc.report.panels import COLOURS, Look, Plot, add_key, logarithmic, note, panel_grid, swatch
+from flockhpc.report.phases import UNDECIDED, region_colours
+from flockhpc.report.sweeps import Start, Sweep, grouped
 
 _STRIP = 0.095  # inches: the height of one curve's strip of regions
 _MOST_OTHER_AXES = 3
-_LOGARITHMIC = (
-    "dwell_translational",
-    "dwell_oscillatory",
-    "susceptibility",
-    "correlation_time",
-    "burst_rate",
-)
-_NEAR_LAMINAR = ("psi", "psi_rms", MEAN_SPEED)
-_THEORY: Look = {"color": "black", "linewidth": 0.7, "zorder": 1}
+_GUIDE: Look = {"linewidth": 0.7, "zorder": 1}
+_EXACT: Look = {"linestyle": "--"}
 
-
-class _Chart(NamedTuple):
-    """With one quantity, each start gets a panel. With several, each quantity does."""
-
-    name: str
-    title: str
-    caption: str
-    quantities: tuple[str, ...]
-    most_rows: int = 2
-    regions: bool = False
-
-
-_ERRORS = " Bars are one standard error."
-_PSI = _Chart("psi", "Order parameter Ψ", "The time average of Ψ(t)." + _ERRORS, ("psi",), 6, regions=True)
-_STAYS = _Chart(
-    "mean-stays",
-    "Mean stays in each state",
-    "The time in a state over the number of exits from it, with its confidence interval, at the points that "
-    "have free transitions. The share of time has one standard error.",
-    ("dwell_translational", "dwell_oscillatory", "share_translational"),
-)
-_AVERAGES = (
-    _Chart(
-        "psi-rms",
-        "Global coupling and its exact result",
-        "The root mean square of Ψ(t), which is exactly [1/N + (1 − 1/N) sin²η / η²]^½. It lies above the "
-        "mean of Ψ(t), most of all at small N and strong noise.",
-        ("psi_rms",),
-    ),
-    _Chart(
-        "rotation",
-        "Angular momentum Λ",
-        "The time average of the magnitude of the normalised angular momentum." + _ERRORS,
-        ("rotation",),
-        3,
-        regions=True,
-    ),
-    _Chart(
-        "dispersions",
-        "Size of the flock",
-        "Mean square dispersions along and across the flock's velocity, and the mean distance from a "
-        "particle to its μ neighbours." + _ERRORS,
-        ("sigma_parallel", "sigma_perp", "neighbour_range"),
-        3,
-    ),
-    _Chart("speed", "Individual speed", "The mean speed of a particle." + _ERRORS, (MEAN_SPEED,), 1),
-    _Chart(
-        "fluctuations",
-        "Fluctuations of Ψ",
-        "N times the variance of Ψ(t), its Binder cumulant and its skewness." + _ERRORS,
-        ("susceptibility", "binder", "skewness"),
-    ),
-    _Chart(
-        "reversals",
-        "Reversals of rotation",
-        "How often a single particle reverses its sense of rotation about the centre of mass." + _ERRORS,
-        ("reversal_rate",),
-        1,
-    ),
-)
-_BURSTS = _Chart(
-    "bursts",
-    "Turbulence bursts",
-    "Bursts per unit of time in TranS, with the confidence interval; their mean duration, and their mean "
-    "depth below the crest of P(Ψ), with one standard error. Only points with bursts are shown.",
-    ("burst_rate", "burst_duration", "burst_depth"),
+_PSI = Chart("psi", "Order parameter Ψ", "The time average of Ψ(t)." + STANDARD_ERRORS, ("psi",), 6, True)
+_FLUCTUATIONS = Chart(
+    "fluctuations",
+    "Fluctuations of Ψ",
+    "N times the variance of Ψ(t), its Binder cumulant and its skewness." + STANDARD_ERRORS,
+    ("susceptibility", "binder", "skewness"),
+    logarithmic=("susceptibility",),
 )
 
 
 def order_plots(sweep: Sweep) -> Iterator[Plot]:
-    points = sweep.measured
-    if sweep.name == "vicsek-global":
-        points = [{**p, "psi_rms": math.sqrt(p["psi"] ** 2 + p["susceptibility"] / p["n"])} for p in points]
-    yield from _against_each_parameter(sweep, points, _PSI)
-    for chart in _AVERAGES:
+    yield from _against_each_parameter(sweep, sweep.measured, _PSI)
+    for chart in (*sweep.presentation.charts, _FLUCTUATIONS):
         if sweep.axis:
-            yield from _chart(sweep, points, chart, sweep.axis)
+            yield from _chart(sweep, sweep.measured, chart, sweep.axis)
 
 
-def stay_plots(sweep: Sweep) -> Iterator[Plot]:
-    switching = [p for p in sweep.measured if p["exits_translational"] and p["exits_oscillatory"]]
-    yield from _against_each_parameter(sweep, switching, _STAYS)
+def own_average_plots(sweep: Sweep) -> Iterator[Plot]:
+    """Users' observables, and the averages of users' models."""
+    for average in sweep.physics.uncharted_averages():
+        caption = f"The column {average.name}: {average.definition}.{STANDARD_ERRORS}"
+        chart = Chart(f"average-{average.name}", average.name, caption, (average.name,), 3, regions=True)
+        yield from _against_each_parameter(sweep, sweep.measured, chart)
+
+
+def dwell_plots(sweep: Sweep) -> Iterator[Plot]:
+    high, low = sweep.labels.states
+    chart = Chart(
+        "mean-stays",
+        "Mean dwells in each state",
+        "The time in a state over the number of exits from it, with its confidence interval, at the points "
+        "that have free transitions. The share of time has one standard error.",
+        (f"dwell_{high}", f"dwell_{low}", f"share_{high}"),
+        logarithmic=(f"dwell_{high}", f"dwell_{low}"),
+    )
+    switching = [point for point in sweep.measured if point[f"exits_{high}"] and point[f"exits_{low}"]]
+    yield from _against_each_parameter(sweep, switching, chart)
 
 
 def burst_plots(sweep: Sweep) -> Iterator[Plot]:
+    high, _ = sweep.labels.states.values()
+    chart = Chart(
+        "bursts",
+        "Turbulence bursts",
+        f"Bursts per unit of time in {high}, with the confidence interval; their mean duration, and their "
+        "mean depth below the crest of P(Ψ), with one standard error. Only points with bursts are shown.",
+        ("burst_rate", "burst_duration", "burst_depth"),
+        logarithmic=("burst_rate",),
+    )
     if sweep.axis:
-        yield from _chart(sweep, [point for point in sweep.measured if point["bursts"]], _BURSTS, sweep.axis)
+        yield from _chart(sweep, [point for point in sweep.measured if point["bursts"]], chart, sweep.axis)
 
 
-def _against_each_parameter(sweep: Sweep, points: Sequence[Row], chart: _Chart) -> Iterator[Plot]:
+def _against_each_parameter(sweep: Sweep, points: Sequence[Row], chart: Chart) -> Iterator[Plot]:
     if sweep.axis is None:
         return
     yield from _chart(sweep, points, chart, sweep.axis)
@@ -139,8 +84,8 @@ def _against_each_parameter(sweep: Sweep, points: Sequence[Row], chart: _Chart) 
     across = {
         name: [
             point
-            for curve in grouped(points, [*sweep.others(name), "start"])
-            if len(curve) >= (2 if name == "dt" else 3)
+            for curve in grouped(points, [*sweep.others(name), START])
+            if len(curve) >= (2 if name == sweep.presentation.time_step else 3)
             for point in curve
         ]
         for name in sweep.numeric
@@ -151,22 +96,24 @@ def _against_each_parameter(sweep: Sweep, points: Sequence[Row], chart: _Chart) 
         yield from _chart(sweep, across[name], other, name)
 
 
-def _chart(sweep: Sweep, points: Sequence[Row], chart: _Chart, x: str) -> Iterator[Plot]:
+def _chart(sweep: Sweep, points: Sequence[Row], chart: Chart, x: str) -> Iterator[Plot]:
     quantities = [name for name in chart.quantities if np.isfinite(marks.values(points, name)).any()]
     if not quantities:
         return
     rows = families(points, sweep.others(x), chart.most_rows)
     drawn = [point for family in rows for curve in family.curves for point in curve]
-    starts = [group[0]["start"] for group in spread(grouped(drawn, ["start"]), marks.MOST_STARTS)]
-    drawn = [point for point in drawn if point["start"] in starts]
+    starts = [group[0][START] for group in spread(grouped(drawn, [START]), marks.MOST_STARTS)]
+    drawn = [point for point in drawn if point[START] in starts]
     side_by_side = len(chart.quantities) == 1 and len(starts) == 2
     columns = [
         (name, own) for name in quantities for own in ([[s] for s in starts] if side_by_side else [starts])
     ]
-    regions = chart.regions and x == "eta" and any(p["region"] not in ("", "undecided") for p in drawn)
+    regions = chart.regions and x == sweep.presentation.control
+    regions = regions and any(point["region"] not in ("", UNDECIDED) for point in drawn)
+    describe = sweep.labels.describe
 
     titles = [
-        ", ".join(filter(None, [describe(family.curves[0][0], family.held), own[0] if side_by_side else ""]))
+        ", ".join(filter(None, [describe(family.curves[0][0], family.held), own[0].name * side_by_side]))
         for family in rows
         for _, own in columns
     ]
@@ -174,37 +121,37 @@ def _chart(sweep: Sweep, points: Sequence[Row], chart: _Chart, x: str) -> Iterat
     colours = [_colours(sweep, family) for family in rows]
     footer: list[Artist] = []
     if len(starts) > 1 and not side_by_side:
-        footer += [swatch(start, color="black", **marks.start_look(k)) for k, start in enumerate(starts)]
-    if quantities[0] in _NEAR_LAMINAR and x == "eta":
-        footer.append(swatch("sin η / η", **_THEORY))
-    if quantities == ["psi_rms"]:
-        footer.append(swatch("exact", color="black", linestyle="--"))
+        footer += [swatch(start.name, color="black", **marks.start_look(k)) for k, start in enumerate(starts)]
+    for theory in _theories(sweep, x, quantities[0]):
+        footer.append(swatch(theory.label, color="black", **(_EXACT if theory.exact else _GUIDE)))
     if regions:
-        footer += _region_key(drawn)
+        footer += _region_key(sweep, drawn)
     # One key for all rows leaves the panels wider, which three columns need.
     shared = len(columns) > 2 and all(own == names[0] for own in names)
     if shared:
         footer = _colour_key(names[0], colours[0]) + footer
-    sheet = Sheet(
+    figure = panel_grid(
         titles,
         len(columns),
         height=1.8 if len(columns) < 3 else 1.45,
-        key=0 if shared else key_width([name for own in names for name in own]),
+        keys=not shared and any(map(any, names)),
         header=_STRIP * max(len(family.curves) for family in rows) + 0.03 if regions else 0,
         footer=footer,
     )
-    panels = iter(sheet.panels)
+    panels = iter(figure.axes)
     for family, own_names, own_colours in zip(rows, names, colours, strict=True):
         for quantity, own in columns:
             panel = next(panels)
-            marks.scale_parameter(panel, "x", x, drawn)
-            _draw_family(panel, family, own_colours, x, quantity, own)
+            marks.scale_parameter(panel, "x", sweep, x, drawn)
+            shown = _draw_family(panel, sweep, family, own_colours, x, quantity, own)
+            if shown and quantity in chart.logarithmic:
+                _scale_heights(panel, shown, quantity)
             if regions:
-                _draw_regions(panel, family, own_colours, own)
+                _draw_regions(panel, sweep, family, own_colours, own)
         if not shared:
             add_key(panel, _colour_key(own_names, own_colours))
     if side_by_side:
-        _share_heights(sheet.panels)
+        _share_heights(figure.axes)
 
     caption = chart.caption
     if any(np.isnan(marks.limits([p], q)[0][0]) and math.isfinite(p[q]) for q in quantities for p in drawn):
@@ -212,7 +159,7 @@ def _chart(sweep: Sweep, points: Sequence[Row], chart: _Chart, x: str) -> Iterat
     if regions:
         caption += " The strips above a panel give the region along each curve."
     caption += shown_of(len(set(map(id, drawn))), len(points), "points")
-    yield Plot(chart.name, f"{chart.title} against {symbol(x)}", caption, sheet.figure)
+    yield Plot(chart.name, f"{chart.title} against {sweep.labels.symbol(x)}", caption, figure)
 
 
 def _colours(sweep: Sweep, family: Family) -> list[str]:
@@ -224,7 +171,7 @@ def _colours(sweep: Sweep, family: Family) -> list[str]:
 
 def _colour_key(names: Sequence[str], colours: Sequence[str]) -> list[Artist]:
     pairs = zip(names, colours, strict=True)
-    return [swatch(wrapped(name, 24), color=colour, linewidth=2) for name, colour in pairs if name]
+    return [swatch(name, color=colour, linewidth=2) for name, colour in pairs if name]
 
 
 def _share_heights(panels: Sequence[Axes]) -> None:
@@ -235,83 +182,105 @@ def _share_heights(panels: Sequence[Axes]) -> None:
                 panel.set_ylim(min(reach), max(reach))
 
 
-def _region_key(points: Sequence[Row]) -> list[Artist]:
+def _region_key(sweep: Sweep, points: Sequence[Row]) -> list[Artist]:
     present = {point["region"] for point in points}
     return [
         Patch(facecolor=colour, edgecolor="#999999", linewidth=0.4, label=region)
-        for region, colour in REGION_COLOURS.items()
+        for region, colour in region_colours(sweep).items()
         if region in present
     ]
 
 
+def _theories(sweep: Sweep, x: str, quantity: str) -> list[Theory]:
+    return [
+        theory
+        for theory in sweep.presentation.theories
+        if quantity in theory.quantities and (theory.exact or theory.parameters == (x,))
+    ]
+
+
 def _draw_family(
-    panel: Axes, family: Family, colours: Sequence[str], x: str, quantity: str, starts: Sequence[str]
-) -> None:
-    label(panel, axis_label(x), axis_label(quantity))
+    panel: Axes,
+    sweep: Sweep,
+    family: Family,
+    colours: Sequence[str],
+    x: str,
+    quantity: str,
+    starts: Sequence[Start],
+) -> list[Row]:
+    """Returns the points that have a value."""
+    panel.set_ylabel(sweep.labels.axis(quantity))
+    theories = _theories(sweep, x, quantity)
+    exact = next((theory for theory in theories if theory.exact), None)
     shown: list[Row] = []
     for colour, curve in zip(colours, family.curves, strict=True):
         for place, start in enumerate(starts):
-            own = [point for point in curve if point["start"] == start]
-            if quantity == "neighbour_range":
-                own = [point for point in own if point.get("mu") != 0]
-            if not own:
+            own = [point for point in curve if point[START] == start]
+            if not (valued := [point for point in own if math.isfinite(point[quantity])]):
                 continue
-            shown += own
-            if quantity == "psi_rms":
-                _draw_exact(panel, own, x, colour)
+            shown += valued
+            if exact:
+                _draw_exact(panel, own, x, quantity, exact, colour)
             else:
                 marks.draw_curve(panel, own, x, quantity, colour, place)
-    heights = marks.values(shown, quantity)
-    if not np.isfinite(heights).any():
+    if not shown:
         note(panel, "no data")
-        return
-    if quantity in _NEAR_LAMINAR and x == "eta":
-        low, high = np.clip(panel.get_xlim(), 0, math.pi)
-        eta = np.linspace(low, high, 100)
-        panel.plot(eta, marks.laminar_psi(eta), **_THEORY)
-    if quantity in _LOGARITHMIC:
-        # A noiseless run has fluctuations of rounding error alone, which would squeeze all others.
-        floor = 1e-6 * np.nanmax(heights)
-        reach = np.concatenate([heights, *marks.limits(shown, quantity)])
-        reach = reach[np.isfinite(reach) & (reach > floor)]
-        if floor > 0 and reach.max() > 10 * reach.min():
-            logarithmic(panel, "y", reach.min(), reach.max())
+    for theory in theories:
+        if shown and not theory.exact:
+            key = next(key for key in sweep.physics.parameters if key.name == x)
+            along = np.clip(np.linspace(*panel.get_xlim(), 100), key.minimum, key.maximum)
+            panel.plot(along, theory.formula(along), color="black", **_GUIDE)
+    return shown
 
 
-def _draw_exact(panel: Axes, points: Sequence[Row], x: str, colour: str) -> None:
+def _scale_heights(panel: Axes, points: Sequence[Row], quantity: str) -> None:
+    heights = marks.values(points, quantity)
+    # A noiseless run has fluctuations of rounding error alone, which would squeeze all others.
+    floor = 1e-6 * heights.max()
+    reach = np.concatenate([heights, *marks.limits(points, quantity)])
+    reach = reach[np.isfinite(reach) & (reach > floor)]
+    if floor > 0 and reach.max() > 10 * reach.min():
+        logarithmic(panel, "y", reach.min(), reach.max())
+
+
+def _draw_exact(
+    panel: Axes, points: Sequence[Row], x: str, quantity: str, theory: Theory, colour: str
+) -> None:
     points = sorted(points, key=lambda point: point[x])
     along = marks.values(points, x)
-    panel.plot(along, marks.values(points, "psi_rms"), "o", color=colour)
+    panel.plot(along, marks.values(points, quantity), "o", color=colour)
     fine = np.union1d(along, np.linspace(along[0], along[-1], 200))
-    n, eta = (np.interp(fine, along, marks.values(points, name)) for name in ("n", "eta"))
-    panel.plot(fine, np.sqrt(1 / n + (1 - 1 / n) * marks.laminar_psi(eta) ** 2), "--", color=colour)
+    arguments = (np.interp(fine, along, marks.values(points, name)) for name in theory.parameters)
+    panel.plot(fine, theory.formula(*arguments), color=colour, **_EXACT)
 
 
-def _draw_regions(panel: Axes, family: Family, colours: Sequence[str], starts: Sequence[str]) -> None:
+def _draw_regions(
+    panel: Axes, sweep: Sweep, family: Family, colours: Sequence[str], starts: Sequence[Start]
+) -> None:
     """One strip a curve, marked with its colour. A point's region reaches halfway to its neighbours."""
-    inches = panel.figure.dpi_scale_trans
-    above = Affine2D().translate(*(panel.transAxes - inches).transform((0, 1))) + inches
-    place = blended_transform_factory(panel.transData, above)
+    corner = ScaledTranslation(0, 1, panel.transAxes)  # type: ignore[arg-type]
+    above = panel.figure.dpi_scale_trans + corner
+    place, control = blended_transform_factory(panel.transData, above), sweep.presentation.control
     for row, (colour, curve) in enumerate(zip(colours, family.curves, strict=True)):
-        own = [group[0] for group in grouped((p for p in curve if p["start"] in starts), ["eta"])]
-        if distinct(own, "eta") < 2:
+        own = [group[0] for group in grouped((p for p in curve if p[START] in starts), [control])]
+        if distinct(own, control) < 2:
             continue
-        eta, bottom = marks.values(own, "eta"), 0.03 + _STRIP * (len(family.curves) - 1 - row)
-        edges = np.concatenate([eta[:1], (eta[1:] + eta[:-1]) / 2, eta[-1:]])
+        x, bottom = marks.values(own, control), 0.03 + _STRIP * (len(family.curves) - 1 - row)
+        edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
         middle = bottom + 0.45 * _STRIP
         panel.plot([-0.17, -0.04], [middle] * 2, color=colour, linewidth=2, transform=above, clip_on=False)
         for region, run in groupby(range(len(own)), [point["region"] for point in own].__getitem__):
             members = list(run)
             left, right = edges[members[0]], edges[members[-1] + 1]
             look: Look = {
-                "facecolor": REGION_COLOURS.get(region, "w"),
+                "facecolor": region_colours(sweep).get(region, "w"),
                 "edgecolor": "#999999",
                 "linewidth": 0.3,
             }
             panel.add_artist(
                 Rectangle((left, bottom), right - left, 0.9 * _STRIP, transform=place, clip_on=False, **look)
             )
-            if region != "undecided" and right - left > 0.045 * np.ptp(panel.get_xlim()):
+            if region != UNDECIDED and right - left > 0.045 * np.ptp(panel.get_xlim()):
                 panel.text(
                     (left + right) / 2,
                     middle,

@@ -1,4 +1,4 @@
-"""Distributions and spectra, pooled over replicas: the paper's Figs. 4, 6 and 10."""
+"""Distributions and spectra, pooled over replicas."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -9,20 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from flockhpc.report.choice import largest, most_examples, typical
-from flockhpc.report.labels import Row, describe, number, shown_of
-from flockhpc.report.sheet import (
-    COLOURS,
-    Look,
-    Plot,
-    Sheet,
-    add_key,
-    key_width,
-    label,
-    logarithmic,
-    note,
-    swatch,
-    wrapped,
-)
+from flockhpc.report.labels import Row, number, shown_of
+from flockhpc.report.panels import COLOURS, Look, Plot, add_key, logarithmic, note, panel_grid, swatch
 from flockhpc.report.sweeps import Sweep, grouped
 from flockhpc.report.traces import longest_task
 from flockhpc.results.reader import Results
@@ -32,7 +20,6 @@ _MOST_CRESTS = 9
 _NARROWEST = 1e-9
 _FEWEST_MODES = 4  # in a point of a spectrum; a single mode scatters over decades
 _CUT = " A much narrower peak than the others runs off the top."
-_FILLED = " A filled curve is in region III."
 
 
 class Density(NamedTuple):
@@ -66,7 +53,7 @@ def density(results: Results, tasks: Sequence[Row], name: str) -> Density | None
 
 def distribution_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
     # Without noise a distribution is a spike, which would flatten its neighbours.
-    points = [point for point in sweep.measured if point["eta"] > 0] or sweep.measured
+    points = [point for point in sweep.measured if not sweep.physics.is_noiseless(point)] or sweep.measured
     if not points:
         return
     draw = partial(_draw_densities, results, sweep)
@@ -75,11 +62,11 @@ def distribution_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
         sweep, points, 10, partial(draw, "psi", "Ψ"), "psi-distribution", "Distribution of Ψ", caption
     )
     yield from _crests(results, sweep, points)
-    if "histograms/angular_momentum" in longest_task(results, sweep, points[0]["point_id"]).group:
-        caption = "The distribution of single particles' angular momentum L about the centre of mass."
-        caption += _CUT
-        momentum = partial(draw, "angular_momentum", "L")
-        yield _by_line(sweep, points, 10, momentum, "momentum-distribution", "Distribution of L", caption)
+    stored = longest_task(results, sweep, points[0]["point_id"]).group
+    for name, histogram, symbol, caption in sweep.presentation.distributions:
+        if f"histograms/{histogram}" in stored:
+            title = f"Distribution of {symbol}"
+            yield _by_line(sweep, points, 10, partial(draw, histogram, symbol), name, title, caption + _CUT)
     caption = "The one-sided power spectral density of Ψ(t) of one replica, averaged in logarithmic bins."
     yield _by_line(
         sweep, points, 4, partial(_draw_spectra, results, sweep), "spectra", "Power spectra", caption
@@ -105,30 +92,36 @@ def _by_line(
         typical(sweep, line, _MOST_CURVES)
         for line in largest(lines, [min(len(line), _MOST_CURVES) for line in lines], most)
     ]
-    keys = [[describe(point, varied) for point in line] for line in lines]
-    width = key_width([entry for key in keys for entry in key])
-    sheet = Sheet(
-        [describe(line[0], held) for line in lines], 2, height=1.3 if len(lines) > 2 else 1.8, panel_key=width
-    )
-    for panel, line, key in zip(sheet.panels, lines, keys, strict=True):
+    keys = [[sweep.labels.describe(point, varied) for point in line] for line in lines]
+    titles = [sweep.labels.describe(line[0], held) for line in lines]
+    figure = panel_grid(titles, 2, height=1.3 if len(lines) > 2 else 1.8, keys=2 * any(map(any, keys)))
+    for panel, line, key in zip(figure.axes, lines, keys, strict=True):
         draw(panel, line)
-        add_key(panel, [swatch(wrapped(entry, 24), color=COLOURS[k]) for k, entry in enumerate(key) if entry])
-    if name != "spectra" and any(point["region"] == "III" for line in lines for point in line):
-        caption += _FILLED
-    return Plot(
-        name, title, caption + shown_of(sum(map(len, lines)), len(sweep.measured), "points"), sheet.figure
-    )
+        add_key(panel, [swatch(entry, color=COLOURS[k]) for k, entry in enumerate(key) if entry])
+    filled = [point for line in lines for point in line if _coexists(sweep, point)]
+    if filled and name != "spectra":
+        caption += f" A filled curve is in region {filled[0]['region']}."
+    return Plot(name, title, caption + shown_of(sum(map(len, lines)), len(sweep.measured), "points"), figure)
+
+
+def _coexists(sweep: Sweep, point: Row) -> bool:
+    diagram = sweep.presentation.phase_diagram
+    return diagram is not None and point["region"] == diagram.coexistence
 
 
 def _draw_densities(
     results: Results, sweep: Sweep, name: str, letter: str, panel: Axes, points: Sequence[Row]
 ) -> None:
-    label(panel, letter, f"P({letter})")
+    panel.set(xlabel=letter, ylabel=f"P({letter})")
     peaks, reach = [], []
     for colour, point in zip(COLOURS, points, strict=False):
-        if curve := density(results, sweep.tasks[point["point_id"]], name):
+        tasks = sweep.tasks[point["point_id"]]
+        # A user's model need not keep a histogram of Psi.
+        if curve := density(results, tasks, name) or (
+            _psi_density(results, tasks) if name == "psi" else None
+        ):
             panel.plot(curve.centres, curve.values, color=colour)
-            if point["region"] == "III":
+            if _coexists(sweep, point):
                 panel.fill_between(curve.centres, curve.values, color=colour, alpha=0.25, linewidth=0)
             peaks.append(curve.values.max())
             reach.append(curve.quantiles(0.001, 0.999))
@@ -137,11 +130,11 @@ def _draw_densities(
         return
     end = 1.1 * np.abs(reach).max()
     top = min(max(peaks), 4 * min(peaks), 3 * float(np.median(peaks)))
-    panel.set(xlim=(-end if name != "psi" else 0, end), ylim=(0, 1.08 * top))
+    panel.set(xlim=(-end if name != "psi" or np.min(reach) < 0 else 0, end), ylim=(0, 1.08 * top))
 
 
 def _draw_spectra(results: Results, sweep: Sweep, panel: Axes, points: Sequence[Row]) -> None:
-    label(panel, "frequency", "power of Ψ")
+    panel.set(xlabel="frequency", ylabel="power of Ψ")
     drawn = []
     for colour, point in zip(COLOURS, points, strict=False):
         spectrum = longest_task(results, sweep, point["point_id"]).statistics.get("spectrum")
@@ -171,7 +164,8 @@ def _psi_density(results: Results, tasks: Sequence[Row]) -> Density:
     def measured() -> Iterator[np.ndarray]:
         for task in tasks:
             first = round(task["transient"] / task["sample_every"]) + 1
-            if (psi := results.task(task["task_id"]).group["series/psi"][first:]).size:
+            psi = results.task(task["task_id"]).group["series/psi"][first:]
+            if (psi := psi[np.isfinite(psi)]).size:
                 yield psi
 
     sizes, lows, highs = np.array([(psi.size, psi.min(), psi.max()) for psi in measured()]).T
@@ -195,11 +189,11 @@ def _crests(results: Results, sweep: Sweep, points: Sequence[Row]) -> Iterator[P
         f"{title}, skewness {number(point['skewness'], 2)}"
         for title, point in zip(sweep.titles(chosen), chosen, strict=True)
     ]
-    sheet = Sheet(
+    figure = panel_grid(
         titles, 2 if len(chosen) in (2, 4) else 3, height=1.3 if len(chosen) > 4 else 1.7, footer=footer
     )
-    for panel, point in zip(sheet.panels, chosen, strict=True):
-        label(panel, "Ψ", "P(Ψ)")
+    for panel, point in zip(figure.axes, chosen, strict=True):
+        panel.set(xlabel="Ψ", ylabel="P(Ψ)")
         curve = _psi_density(results, sweep.tasks[point["point_id"]])
         seen, mean, width = curve.values > 0, point["crest_mean"], point["crest_width"]
         panel.plot(curve.centres[seen], curve.values[seen], **dots)
@@ -210,11 +204,11 @@ def _crests(results: Results, sweep: Sweep, points: Sequence[Row]) -> Iterator[P
         panel.locator_params(axis="x", nbins=4)
     caption = (
         "P(Ψ) on a logarithmic scale, with a Gaussian fitted to its highest peak where that is possible. "
-        "Turbulence bursts show as a tail on the left, above the Gaussian."
-    )
+        + sweep.presentation.tails_remark
+    ).rstrip()
     yield Plot(
         "psi-tails",
         "Tails of P(Ψ)",
         caption + shown_of(len(chosen), len(sweep.measured), "points"),
-        sheet.figure,
+        figure,
     )

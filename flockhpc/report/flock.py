@@ -1,14 +1,15 @@
 """Drawing particles as arrows, for snapshots and movies."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.quiver import Quiver
 
-from flockhpc.report.sheet import COLOURS, Look, label
+from flockhpc.core.presentation import Presentation
+from flockhpc.report.panels import COLOURS, Look
 from flockhpc.results.reader import TaskResult
 
 MOST_ARROWS = 2000
@@ -27,50 +28,72 @@ class Frame(NamedTuple):
 
 
 class Scene(NamedTuple):
-    """What is drawn of a frame. `position` is measured from `origin`."""
+    """What is drawn of a frame. `position` is measured from `origin`, unless that is None."""
 
     time: float
-    origin: np.ndarray
+    origin: np.ndarray | None
     position: np.ndarray
     velocity: np.ndarray
 
 
-def travels(task: TaskResult) -> bool:
-    """Whether the flock roams an open plane, so that pictures follow its centre of mass."""
-    return "x_cm" in task.series
+class FlockPainter:
+    """Draws one task's particles in the space of its model."""
+
+    def __init__(self, task: TaskResult, presentation: Presentation) -> None:
+        self._task, self._presentation = task, presentation
+        self.side = presentation.periodic_side(task.parameters)
+        self.in_open_plane = self.side is None and not presentation.placeless
+        self.tracked = self.in_open_plane and all(name in task.series for name in presentation.centre_series)
+
+    def scenes(self, frames: Iterable[Frame]) -> list[Scene]:
+        """About the centre of mass, if that is tracked or if the flock would cross a fixed view as a dot."""
+        scenes, centres = [], []
+        for time, position, velocity in frames:
+            some = slice(None, None, math.ceil(len(position) / MOST_ARROWS))
+            centres.append(position.mean(axis=0))
+            scenes.append(Scene(time, None, position[some].copy(), velocity[some].copy()))
+        journey = np.ptp(centres, axis=0).max()
+        size = max(np.ptp(scene.position, axis=0).max() for scene in scenes)
+        if self.tracked or (self.in_open_plane and journey > size):
+            return [
+                scene._replace(origin=centre, position=scene.position - centre)
+                for scene, centre in zip(scenes, centres, strict=True)
+            ]
+        return scenes
+
+    def track(self, view: Scene) -> np.ndarray:
+        """The centre of mass's path up to the scene's time, from its origin, with shape (2, samples)."""
+        every = self._task.summary["sample_every"]
+        span = slice(
+            max(math.ceil((view.time - TRACK_TIME) / every), 0), math.floor(view.time / every + 1e-9) + 1
+        )
+        path = np.array(
+            [self._task.group[f"series/{name}"][span] for name in self._presentation.centre_series]
+        )
+        return np.column_stack([(path.T - view.origin).T, np.zeros(2)])
+
+    def draw(self, panel: Axes, scenes: Sequence[Scene]) -> Quiver:
+        """The first scene, in a view and at a scale that suit them all."""
+        places = np.concatenate([each.position for each in scenes])
+        panel.set(xlabel="x", ylabel="y")
+        if scenes[0].origin is not None:
+            high = max(1.15 * float(np.quantile(np.abs(places), 0.9995)), _SMALLEST_VIEW)
+            panel.set(
+                xlim=(-high, high), ylim=(-high, high), xlabel="x from the centre", ylabel="y from the centre"
+            )
+            panel.plot(0, 0, zorder=4, **CENTRE)
+        elif self.side is not None:
+            panel.set(xlim=(0, self.side), ylim=(0, self.side))
+        else:
+            middle = (places.min(axis=0) + places.max(axis=0)) / 2
+            reach = np.array([-1, 1]) * max(0.58 * np.ptp(places, axis=0).max(), _SMALLEST_VIEW)
+            panel.set(xlim=middle[0] + reach, ylim=middle[1] + reach)
+            if not self.in_open_plane:
+                panel.set(xticks=[], yticks=[], xlabel="", ylabel="")
+        return _arrows(panel, scenes)
 
 
-def scene(frame: Frame, follow: bool) -> Scene:
-    origin = frame.position.mean(axis=0) if follow else np.zeros(2)
-    some = slice(None, None, math.ceil(len(frame.position) / MOST_ARROWS))
-    return Scene(frame.time, origin, frame.position[some] - origin, frame.velocity[some].copy())
-
-
-def track(task: TaskResult, view: Scene) -> np.ndarray:
-    """The centre of mass's path up to the scene's time, from its origin, with shape (2, samples)."""
-    every = task.summary["sample_every"]
-    span = slice(
-        max(math.ceil((view.time - TRACK_TIME) / every), 0), math.floor(view.time / every + 1e-9) + 1
-    )
-    path = np.array([task.group[f"series/{name}"][span] for name in ("x_cm", "y_cm")])
-    return np.column_stack([path - view.origin[:, None], np.zeros(2)])
-
-
-def draw_flock(panel: Axes, scenes: Sequence[Scene], parameters: Mapping[str, Any], follow: bool) -> Quiver:
-    """The first scene, in a view and at a scale that suit them all."""
-    places = np.concatenate([each.position for each in scenes])
-    if follow:
-        high = max(1.15 * float(np.quantile(np.abs(places), 0.9995)), _SMALLEST_VIEW)
-        low = -high
-        label(panel, "x from the centre", "y from the centre")
-        panel.plot(0, 0, zorder=4, **CENTRE)
-    elif "box" in parameters:
-        low, high = 0.0, parameters["box"]
-        label(panel, "x", "y")
-    else:
-        low, high = places.min() - 1, places.max() + 1
-        panel.set(xticks=[], yticks=[])
-    panel.set(xlim=(low, high), ylim=(low, high))
+def _arrows(panel: Axes, scenes: Sequence[Scene]) -> Quiver:
     first = scenes[0]
     speed = float(np.mean([np.hypot(*each.velocity.T).mean() for each in scenes])) or 1.0
     length = min(0.06, 0.85 / math.sqrt(len(first.position)))  # of a typical arrow, in widths of the panel

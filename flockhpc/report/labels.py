@@ -4,51 +4,12 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from flockhpc.core.physics import Physics
+from flockhpc.core.settings import Settings
+
 Row = Mapping[str, Any]
 
-MEAN_SPEED = "mean_speed"
-GLOBAL = 1.0  # the connectivity of mu = n - 1, as in a deck
-
-_SYMBOLS = {
-    "n": "N",
-    "mu": "μ",
-    "connectivity": "μ/N",
-    "eta": "η",
-    "kappa": "κ",
-    "box": "L",
-    "density": "ρ",
-    "radius": "r",
-    "groot_warren_lambda": "λ",
-}
-_AXES = {
-    "n": "particles N",
-    "mu": "neighbours μ",
-    "connectivity": "connectivity μ/N",
-    "eta": "noise η",
-    "kappa": "centring κ",
-    "tc": "noise correlation time tc",
-    "dt": "time step dt",
-    "box": "box side L",
-    "density": "density ρ",
-    "radius": "radius r",
-    "psi": "Ψ",
-    "psi_rms": "root mean square of Ψ",
-    "rotation": "Λ",
-    "sigma_parallel": "dispersion Σ∥",
-    "sigma_perp": "dispersion Σ⊥",
-    "neighbour_range": "neighbour range ⟨r₀⟩",
-    MEAN_SPEED: "mean individual speed",
-    "kurtosis": "excess kurtosis",
-    "binder": "Binder cumulant",
-    "tail_excess": "excess weight in the tail",
-    "share_translational": "share of time in TranS",
-    "dwell_translational": "mean stay in TranS",
-    "dwell_oscillatory": "mean stay in OscS",
-    "burst_transition_share": "share that ends in OscS",
-    "reversal_rate": "reversals per particle and time",
-}
-STATES = {"translational": "TranS", "oscillatory": "OscS"}
-KINDS = {"translational": "stays in TranS", "oscillatory": "stays in OscS", "laminar": "laminar intervals"}
+START = "start of the run"  # a column that the report adds. No model's column has a space in its name
 LAWS = {
     "exponential": "exponential",
     "stretched_exponential": "stretched exponential",
@@ -57,12 +18,41 @@ LAWS = {
 }
 
 
-def symbol(name: str) -> str:
-    return _SYMBOLS.get(name, name.replace("_", " "))
+class Labels:
+    """One model's words."""
+
+    def __init__(self, physics: Physics, settings: Settings) -> None:
+        self._presentation = shown = physics.presentation
+        self.states = dict[str, str](physics.states_under(settings))  # labels by name, the high state first
+        self.kinds = {name: f"dwells in {label}" for name, label in self.states.items()}
+        self._symbols = {"n": "N", "psi": "Ψ", START: "start"} | dict(shown.symbols)
+        self._axes = {"n": "particles N", "binder": "Binder cumulant"}
+        for name, label in self.states.items():
+            self.kinds["laminar"] = "laminar intervals"
+            self._axes[f"share_{name}"] = f"share of time in {label}"
+            self._axes[f"dwell_{name}"] = f"mean dwell in {label}"
+        self._axes |= shown.axis_labels
+        for average in physics.uncharted_averages():
+            self._symbols[average.name] = average.name
+            self._axes[average.name] = with_units(average.name, average.units)
+
+    def symbol(self, name: str) -> str:
+        return self._symbols.get(name, name.replace("_", " "))
+
+    def axis(self, name: str) -> str:
+        return self._axes.get(name, self.symbol(name))
+
+    def describe(self, row: Row, names: Iterable[str]) -> str:
+        return ", ".join(filter(None, (self._setting(name, row[name]) for name in names)))
+
+    def _setting(self, name: str, value: object) -> str:
+        if name == START:
+            return str(value)
+        return self._presentation.phrase(name, value) or f"{self.symbol(name)} = {number(value)}"
 
 
-def axis_label(name: str) -> str:
-    return _AXES.get(name, symbol(name))
+def with_units(name: str, units: str) -> str:
+    return name if units in ("", "1") else f"{name} ({units})"
 
 
 def number(value: object, digits: int = 4) -> str:
@@ -82,18 +72,6 @@ def estimate(value: float, error: float) -> str:
         return number(value, 3)
     decimals = max(1 - math.floor(math.log10(error)), 0)
     return f"{value:,.{decimals}f} ± {error:,.{decimals}f}"
-
-
-def setting(name: str, value: object) -> str:
-    if name == "start":
-        return str(value)
-    if name == "connectivity" and value == GLOBAL:
-        return "global coupling"
-    return f"{value} integrator" if name == "integrator" else f"{symbol(name)} = {number(value)}"
-
-
-def describe(row: Row, names: Iterable[str]) -> str:
-    return ", ".join(filter(None, (setting(name, row[name]) for name in names)))
 
 
 def shown_of(shown: int, total: int, what: str) -> str:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flockhpc.report.choice import busiest, spread
-from flockhpc.report.labels import KINDS, LAWS, Row, estimate, number, shown_of, symbol
-from flockhpc.report.stays import of_kind
+from flockhpc.report.dwells import of_kind
+from flockhpc.report.labels import LAWS, START, Row, estimate, number, shown_of
 from flockhpc.report.sweeps import Sweep, grouped
 from flockhpc.results.reader import Results
 
@@ -24,37 +24,47 @@ class Listing(NamedTuple):
 
 def points_listing(sweep: Sweep) -> Listing:
     points = sweep.in_order(sweep.measured)
-    names = sweep.coordinates
+    names, labels = sweep.coordinates, sweep.labels
+    averages = sweep.physics.all_averages() if sweep.setup.code else sweep.physics.uncharted_averages()
+    headings = {name: labels.symbol(name) for name in ("psi", *sweep.presentation.listed)}
+    headings |= {
+        each.name: f"mean of {labels.axis(each.name)}" for each in averages if each.name not in headings
+    }
     rows = [
-        _place(point, names)
+        _place(sweep, point, names)
         | {
-            "Ψ": estimate(point["psi"], point["psi_err"]),
-            "Λ": estimate(point["rotation"], point["rotation_err"]),
-            "region": point["region"],
-            "transitions": "–" if point["state_note"] else number(point["transitions"]),
-            "stay in TranS": _stay(point, "translational"),
-            "stay in OscS": _stay(point, "oscillatory"),
-            "bursts": number(point["bursts"]) if math.isfinite(point["psi_burst"]) else "–",
+            title: estimate(point[name], point[f"{name}_err"])
+            for name, title in headings.items()
+            if name in point
         }
+        | {"region": point["region"]}
+        | (_state_cells(sweep, point) if labels.states else {})
         for point in spread(points, _MOST_ROWS)
     ]
     caption = "Means over the measured time of all replicas, with standard errors."
     if any(cell.startswith(">") for row in rows for cell in row.values()):
-        caption += " A stay that never ended has a lower confidence bound."
+        caption += " A dwell that never ended has a lower confidence bound."
     return _listing("Values", caption, rows, len(points), "points.csv")
 
 
-def critical_listing(sweep: Sweep, criterion: str) -> Listing:
-    names = [*sweep.others("eta"), "start"]
-    critical = [
-        row for line in grouped(sweep.critical, names) for row in sorted(line, key=lambda r: r["eta"])
-    ]
+def _state_cells(sweep: Sweep, point: Row) -> dict[str, str]:
+    return {
+        "transitions": "–" if point["state_note"] else number(point["transitions"]),
+        **{f"dwell in {label}": mean_dwell(point, state) for state, label in sweep.labels.states.items()},
+        "bursts": number(point["bursts"]) if math.isfinite(point["psi_burst"]) else "–",
+    }
+
+
+def critical_listing(sweep: Sweep) -> Listing:
+    control, criterion = sweep.presentation.control, sweep.physics.region_criterion
+    names = [*sweep.others(control), START]
+    critical = [row for same in grouped(sweep.critical, [*names, control]) for row in same]
     rows = [
-        _place(row, names)
+        _place(sweep, row, names)
         | {
             "critical point": row["name"],
-            "η": number(row["eta"]),
-            "bracket": f"{number(row['eta_low'])} to {number(row['eta_high'])}",
+            sweep.labels.symbol(control): number(row[control]),
+            "bracket": bracket(row, control),
             "observation time": number(row["observation_time"]),
         }
         for row in critical[:_MOST_ROWS]
@@ -62,6 +72,10 @@ def critical_listing(sweep: Sweep, criterion: str) -> Listing:
     return _listing(
         "Critical points and their brackets", criterion, rows, len(critical), "critical_points.csv"
     )
+
+
+def bracket(critical: Row, control: str) -> str:
+    return f"{number(critical[f'{control}_low'])} to {number(critical[f'{control}_high'])}"
 
 
 def fits_listing(results: Results, sweep: Sweep, count: str, kinds: Sequence[str]) -> Listing:
@@ -72,8 +86,8 @@ def fits_listing(results: Results, sweep: Sweep, count: str, kinds: Sequence[str
     for point in points:
         for kind in kinds:
             if (fits := of_kind(results.pooled(point["point_id"]), "fits", kind)).size:
-                about = {"of": KINDS[kind], "fitted": number(int(fits["exits"][0]))}
-                rows.append(_place(point, sweep.coordinates) | about | _best_law(fits))
+                about = {"of": sweep.labels.kinds[kind], "fitted": number(int(fits["exits"][0]))}
+                rows.append(_place(sweep, point, sweep.coordinates) | about | _best_law(fits))
     caption = (
         "The law with the lowest BIC among those that the test of fit does not reject. All are in fits.csv."
     )
@@ -91,7 +105,7 @@ def _best_law(fits: np.ndarray) -> dict[str, str]:
         return {"best law": "all are rejected", "parameters": "", "p": ""}
     fit = fits[fits["best"]][0]
     parameters = [
-        f"{symbol(name)} {estimate(float(fit[name]), float(fit[f'{name}_err']))}"
+        f"{name.replace('_', ' ')} {estimate(float(fit[name]), float(fit[f'{name}_err']))}"
         for name in _FIT_PARAMETERS
         if np.isfinite(fit[name])
     ]
@@ -103,11 +117,11 @@ def _best_law(fits: np.ndarray) -> dict[str, str]:
     }
 
 
-def _place(row: Row, names: Sequence[str]) -> dict[str, str]:
-    return {symbol(name): number(row[name]).removesuffix(" start") for name in names}
+def _place(sweep: Sweep, row: Row, names: Sequence[str]) -> dict[str, str]:
+    return {sweep.labels.symbol(name): number(row[name]).removesuffix(" start") for name in names}
 
 
-def _stay(point: Row, state: str) -> str:
+def mean_dwell(point: Row, state: str) -> str:
     mean, bound = point[f"dwell_{state}"], point[f"dwell_{state}_low"]
     if math.isnan(mean) and math.isfinite(bound):
         return f"> {number(bound, 3)}"

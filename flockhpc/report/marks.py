@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from flockhpc.report.labels import Row
-from flockhpc.report.sheet import Look, logarithmic
+from flockhpc.report.panels import Look, logarithmic
+from flockhpc.report.sweeps import Sweep
 
 _LOG_RATIO = 8  # of a parameter's largest value to its smallest, from which its axis is logarithmic
 _STARTS = (("-", "o"), ("--", "s"), (":", "D"), ("-.", "v"))
@@ -25,7 +26,7 @@ def start_look(place: int) -> Look:
 
 def limits(rows: Sequence[Row], name: str) -> tuple[np.ndarray, np.ndarray]:
     """The confidence interval where one is stored, else a standard error each way."""
-    if f"{name}_low" in rows[0]:
+    if f"{name}_low" in rows[0] and f"{name}_low_err" not in rows[0]:  # which would be a user's average
         return values(rows, f"{name}_low"), values(rows, f"{name}_high")
     centre = values(rows, name)
     error = values(rows, f"{name}_err") if f"{name}_err" in rows[0] else 0.0
@@ -44,19 +45,12 @@ def draw_curve(panel: Axes, rows: Sequence[Row], x_name: str, name: str, colour:
     panel.plot(np.repeat(x[honest], 3), bars.ravel(), color=colour, linewidth=0.7)
 
 
-def is_logarithmic(name: str, span: np.ndarray) -> bool:
-    return name not in ("eta", "connectivity") and span.min() > 0 and span.max() >= _LOG_RATIO * span.min()
-
-
-def scale_parameter(panel: Axes, which: str, name: str, rows: Sequence[Row]) -> None:
-    """The same range in every panel of a figure, however little of it a panel fills."""
+def scale_parameter(panel: Axes, which: str, sweep: Sweep, name: str, rows: Sequence[Row]) -> None:
+    """The label, and the same range in every panel of a figure, however little of it a panel fills."""
     span = values(rows, name)
     low, high = span.min(), span.max()
-    if is_logarithmic(name, span):
+    panel.set(**{f"{which}label": sweep.labels.axis(name)})
+    if name not in sweep.presentation.linear and 0 < _LOG_RATIO * low <= high:
         logarithmic(panel, which, low, high)
     elif high > low:
         panel.set(**{f"{which}lim": (low - 0.05 * (high - low), high + 0.05 * (high - low))})
-
-
-def laminar_psi(eta: np.ndarray) -> np.ndarray:
-    return np.sinc(eta / np.pi)

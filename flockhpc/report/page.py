@@ -23,7 +23,7 @@ class Picture(NamedTuple):
 
 class Section(NamedTuple):
     title: str
-    items: list[Picture | Listing]
+    items: list[Picture | Listing | Caution]
 
 
 class Chapter(NamedTuple):
@@ -31,13 +31,14 @@ class Chapter(NamedTuple):
 
     title: str
     introduction: str
+    findings: list[str]
     sections: list[Section]
 
 
 class Page(NamedTuple):
     title: str
     lead: str
-    cautions: Sequence[Caution]
+    unfinished: Sequence[Caution]
     chapters: Sequence[Chapter]
     tables: Mapping[str, str]
     settings: Listing
@@ -57,7 +58,7 @@ def render(page: Page) -> str:
 
     _add(body, "h1", page.title)
     _add(body, "p", page.lead)
-    _add_cautions(body, page.cautions)
+    _add_findings(body, page)
     contents = _add(body, "nav")
     for place, chapter in enumerate(page.chapters, 1):
         _add(body, "h2", chapter.title)
@@ -67,7 +68,12 @@ def render(page: Page) -> str:
             _add(links, "a", section.title, href=f"#section-{place}-{order}").tail = " "
             _add(body, "h3", section.title, id=f"section-{place}-{order}")
             for item in section.items:
-                _add_picture(body, item) if isinstance(item, Picture) else _add_listing(body, item)
+                if isinstance(item, Caution):
+                    _add_caution(body, item, "caution")
+                elif isinstance(item, Picture):
+                    _add_picture(body, item)
+                else:
+                    _add_listing(body, item)
 
     _add(_add(contents, "p"), "a", "Tables, settings and deck", href="#data")
     _add(body, "h2", "Tables, settings and deck", id="data")
@@ -88,16 +94,27 @@ def _add(parent: Element, tag: str, text: str = "", /, **attributes: str) -> Ele
     return element
 
 
-def _add_cautions(body: Element, cautions: Sequence[Caution]) -> None:
-    _add(body, "h2", "Warnings", id="warnings")
-    if not cautions:
-        _add(body, "p", "None: every task is complete, and every mean of Ψ has an error bar.")
-    for caution in cautions:
-        box = _add(body, "details", class_="caution grave" if caution.grave else "caution")
-        _add(_add(box, "summary"), "b", caution.headline).tail = f" {caution.advice}"
-        examples = _add(box, "ul")
-        for example in caution.examples:
-            _add(examples, "li", example)
+def _add_findings(body: Element, page: Page) -> None:
+    _add(body, "h2", "What was found", id="findings")
+    for caution in page.unfinished:
+        _add_caution(body, caution, "caution grave")
+    for chapter in page.chapters:
+        if len(page.chapters) > 1:
+            _add(body, "h4", chapter.title)
+        findings = _add(body, "ul")
+        for finding in chapter.findings:
+            _add(findings, "li", finding)
+    items = [item for chapter in page.chapters for section in chapter.sections for item in section.items]
+    if any(isinstance(item, Caution) for item in items):
+        _add(body, "p", "Cautions stand in yellow boxes, beside the figures that they concern.")
+
+
+def _add_caution(body: Element, caution: Caution, style: str) -> None:
+    box = _add(body, "details", class_=style)
+    _add(_add(box, "summary"), "b", caution.headline).tail = f" {caution.advice}"
+    examples = _add(box, "ul")
+    for example in caution.examples:
+        _add(examples, "li", example)
 
 
 def _add_picture(body: Element, picture: Picture) -> None:

@@ -1,4 +1,4 @@
-"""Figures that sum up whole lines in eta: the phase diagram, and the paper's Figs. 7d, 7e and 9."""
+"""Figures that sum up whole lines along a model's control parameter."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -6,105 +6,92 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.axes import Axes
 
+from flockhpc.core.presentation import STANDARD_ERRORS, Crossover, Peak, PhaseDiagram, distinct
 from flockhpc.report import marks
 from flockhpc.report.choice import families, largest, spread
-from flockhpc.report.labels import GLOBAL, Row, axis_label, describe, shown_of, symbol
-from flockhpc.report.sheet import (
-    COLOURS,
-    GREY,
-    REGION_COLOURS,
-    Look,
-    Plot,
-    Sheet,
-    add_key,
-    key_width,
-    label,
-    swatch,
-    wrapped,
-)
-from flockhpc.report.sweeps import Sweep, distinct, grouped
+from flockhpc.report.labels import START, Row, shown_of
+from flockhpc.report.panels import COLOURS, GREY, Look, Plot, add_key, panel_grid, swatch
+from flockhpc.report.sweeps import Sweep, grouped
 
+UNDECIDED = "undecided"
 _MOST_PANELS = 6
-_FEWEST_FOR_PEAK = 3  # values of eta
-_VALLEY = 0.8  # P(Psi) has two peaks if it falls to this share of the lesser one between them
-_BORDERS = ("eta_ot", "eta_tb", "eta_bo", "eta_to", "eta_c", "eta_reversal")
-_BORDER_COLOURS = dict(zip(_BORDERS, COLOURS, strict=False))
-_TWO_PEAKS, _SLOW, _ONE_PEAK = "two-peaked P(Ψ)", "region III alone", "neither"
-_VERDICT_FILLS = {_TWO_PEAKS: "white", _SLOW: REGION_COLOURS["III"], _ONE_PEAK: "black"}
+_FEWEST_FOR_PEAK = 3  # points on a line
+_SQUARE: Look = {"linestyle": "", "marker": "s", "markersize": 4.5, "mec": GREY, "mew": 0.3}
+_DISC: Look = {"linestyle": "", "marker": "o", "markersize": 5, "mec": "black"}
+
+
+def region_colours(sweep: Sweep) -> dict[str, str]:
+    diagram = sweep.presentation.phase_diagram
+    return {**(diagram.colours if diagram else {}), UNDECIDED: "#ffffff"}
 
 
 def phase_plots(sweep: Sweep) -> Iterator[Plot]:
-    if "eta" in sweep.swept:
-        yield from _phase_diagram(sweep)
-        yield from _critical_points(sweep)
-        yield from _widest_flocks(sweep)
-    yield from _crossover(sweep)
+    shown = sweep.presentation
+    if shown.control in sweep.swept:
+        if shown.phase_diagram:
+            yield from _phase_diagram(sweep, shown.control, shown.phase_diagram)
+            yield from _critical_points(sweep, shown.control, shown.phase_diagram)
+        for peak in shown.peaks:
+            yield from _peaks(sweep, shown.control, peak)
+    for crossover in shown.crossovers:
+        yield from _crossover(sweep, shown.control, crossover)
 
 
-def _phase_diagram(sweep: Sweep) -> Iterator[Plot]:
+def _phase_diagram(sweep: Sweep, x: str, diagram: PhaseDiagram) -> Iterator[Plot]:
     points = [point for point in sweep.measured if point["region"]]
-    y = next((name for name in sweep.numeric if name != "eta" and distinct(points, name) > 1), None)
-    if y is None or all(point["region"] == "undecided" for point in points):
+    y = next((name for name in sweep.numeric if name != x and distinct(points, name) > 1), None)
+    if y is None or all(point["region"] == UNDECIDED for point in points):
         return
-    held = sweep.others("eta", y)
+    held, fills = sweep.others(x, y), region_colours(sweep)
     planes = [plane for plane in grouped(points, held) if distinct(plane, y) > 1] or grouped(points, held)
     shown = spread(planes, _MOST_PANELS)
-    present = {region for plane in shown for _, region in _regions(plane, y)}
-    dot: Look = {
-        "linestyle": "",
-        "marker": "s",
-        "markersize": 4.5,
-        "markeredgecolor": GREY,
-        "markeredgewidth": 0.3,
-    }
-    footer = [swatch(name, color=fill, **dot) for name, fill in REGION_COLOURS.items() if name in present]
-    sheet = Sheet([describe(plane[0], held) for plane in shown], 2, height=2.0, footer=footer)
-    for panel, plane in zip(sheet.panels, shown, strict=True):
-        label(panel, axis_label("eta"), axis_label(y))
-        marks.scale_parameter(panel, "x", "eta", points)
-        marks.scale_parameter(panel, "y", y, points)
-        cells = _regions(plane, y)
-        for name, fill in REGION_COLOURS.items():
+    present = {region for plane in shown for _, region in _regions(plane, x, y)}
+    footer = [swatch(name, color=fill, **_SQUARE) for name, fill in fills.items() if name in present]
+    titles = [sweep.labels.describe(plane[0], held) for plane in shown]
+    figure = panel_grid(titles, 2, height=2.0, footer=footer)
+    for panel, plane in zip(figure.axes, shown, strict=True):
+        marks.scale_parameter(panel, "x", sweep, x, points)
+        marks.scale_parameter(panel, "y", sweep, y, points)
+        cells = _regions(plane, x, y)
+        for name, fill in fills.items():
             own = [point for point, region in cells if region == name]
-            panel.plot(marks.values(own, "eta"), marks.values(own, y), color=fill, **dot)
+            panel.plot(marks.values(own, x), marks.values(own, y), color=fill, **_SQUARE)
         critical = [row for row in sweep.critical if all(row[name] == plane[0][name] for name in held)]
-        for border in grouped(critical, ["name", "start"]):
-            if border[0]["name"] != "eta_reversal":
+        for border in grouped(critical, ["name", START]):
+            if border[0]["name"] in diagram.borders:
                 border = _with_gaps(border, plane, y)
-                eta, height = marks.values(border, "eta"), marks.values(border, y)
-                panel.plot(eta, height, "k|-", markersize=9, linewidth=0.7)
+                panel.plot(
+                    marks.values(border, x), marks.values(border, y), "k|-", markersize=9, linewidth=0.7
+                )
     caption = (
-        "The region of each point. I: both states persist. II: only TranS. III: free transitions between the "
-        "two. IV: only OscS. Black marks are the critical points, joined by straight lines."
+        f"The region of each point. {diagram.caption} Black marks are the critical points, joined by "
+        f"straight lines.{shown_of(len(shown), len(planes), 'planes')}"
     )
-    yield Plot(
-        "phase-diagram", "Phase diagram", caption + shown_of(len(shown), len(planes), "planes"), sheet.figure
-    )
+    yield Plot("phase-diagram", "Phase diagram", caption, figure)
 
 
 def _with_gaps(border: Sequence[Row], rows: Sequence[Row], name: str) -> list[Row]:
     """So that a line breaks at the values of `name` where its border was not found."""
-    found = {row[name]: row for row in border}
-    missing = dict.fromkeys(("eta", "eta_low", "eta_high"), np.nan)
+    found, missing = {row[name]: row for row in border}, dict.fromkeys(border[0], np.nan)
     return [found.get(value, missing | {name: value}) for value in sorted({row[name] for row in rows})]
 
 
-def _regions(plane: Sequence[Row], y: str) -> list[tuple[Row, str]]:
+def _regions(plane: Sequence[Row], x: str, y: str) -> list[tuple[Row, str]]:
     return [
-        (starts[0], starts[0]["region"] if distinct(starts, "region") == 1 else "undecided")
-        for starts in grouped(plane, ["eta", y])
+        (starts[0], starts[0]["region"] if distinct(starts, "region") == 1 else UNDECIDED)
+        for starts in grouped(plane, [x, y])
     ]
 
 
-def _critical_points(sweep: Sweep) -> Iterator[Plot]:
-    axes = [name for name in sweep.numeric if name != "eta"]
+def _critical_points(sweep: Sweep, control: str, diagram: PhaseDiagram) -> Iterator[Plot]:
     options = [
         [
             (x, rows)
-            for rows in grouped(sweep.critical, [*sweep.others("eta", x), "start"])
+            for rows in grouped(sweep.critical, [*sweep.others(control, x), START])
             if distinct(rows, x) > 1
         ]
-        for x in axes
+        for x in sweep.numeric
+        if x != control
     ]
     total, usable = sum(map(len, options)), [own for own in options if own]
     if not usable:
@@ -114,38 +101,32 @@ def _critical_points(sweep: Sweep) -> Iterator[Plot]:
         option for own in usable for option in largest(own, [distinct(rows, x) for x, rows in own], each)
     ]
     present = {row["name"] for _, rows in shown for row in rows}
-    footer = [
-        swatch(name, color=colour, marker="o") for name, colour in _BORDER_COLOURS.items() if name in present
-    ]
-    sheet = Sheet(
-        [describe(rows[0], [*sweep.others("eta", x), "start"]) for x, rows in shown], 2, footer=footer
-    )
-    for panel, (x, rows) in zip(sheet.panels, shown, strict=True):
-        label(panel, axis_label(x), "critical noise η")
-        marks.scale_parameter(panel, "x", x, rows)
+    colours = dict(zip(diagram.borders + diagram.onsets, COLOURS, strict=False))
+    footer = [swatch(name, color=colour, marker="o") for name, colour in colours.items() if name in present]
+    titles = [sweep.labels.describe(rows[0], [*sweep.others(control, x), START]) for x, rows in shown]
+    figure = panel_grid(titles, 2, footer=footer)
+    for panel, (x, rows) in zip(figure.axes, shown, strict=True):
+        panel.set_ylabel(f"critical {sweep.labels.axis(control)}")
+        marks.scale_parameter(panel, "x", sweep, x, rows)
         for border in grouped(rows, ["name"]):
-            colour = _BORDER_COLOURS.get(border[0]["name"], GREY)
-            marks.draw_curve(panel, _with_gaps(border, rows, x), x, "eta", colour)
-    caption = (
-        "Each bar is a bracket: it joins the nearest decided points on the two sides. The borders are "
-        "ot: I to II, tb: II to III, bo: III to IV, to: II to IV, and c: I to IV; at μ = 0, reversal is "
-        "where single particles begin to reverse their rotation."
-    )
-    yield Plot(
-        "critical-points", "Critical points", caption + shown_of(len(shown), total, "lines"), sheet.figure
-    )
+            colour = colours.get(border[0]["name"], GREY)
+            marks.draw_curve(panel, _with_gaps(border, rows, x), x, control, colour)
+    caption = "Each bar is a bracket: it joins the nearest decided points on the two sides. "
+    caption += diagram.borders_caption + shown_of(len(shown), total, "lines")
+    yield Plot("critical-points", "Critical points", caption, figure)
 
 
-def _widest_flocks(sweep: Sweep) -> Iterator[Plot]:
-    points = [point for point in sweep.measured if np.isfinite(point["sigma_perp"])]
+def _peaks(sweep: Sweep, control: str, wanted: Peak) -> Iterator[Plot]:
+    quantity, describe = wanted.quantity, sweep.labels.describe
+    points = [point for point in sweep.measured if np.isfinite(point.get(quantity, np.nan))]
     if not points:
         return
-    points = grouped(points, ["start"])[0]
-    lines = grouped(points, sweep.others("eta"))
-    peaks = [max(line, key=lambda p: p["sigma_perp"]) for line in lines if len(line) >= _FEWEST_FOR_PEAK]
+    points = grouped(points, [START])[0]
+    lines = grouped(points, sweep.others(control))
+    peaks = [max(line, key=lambda p: p[quantity]) for line in lines if len(line) >= _FEWEST_FOR_PEAK]
     shown = []
-    for x in (name for name in sweep.numeric if name != "eta"):
-        names = sweep.others("eta", x)
+    for x in (name for name in sweep.numeric if name != control):
+        names = sweep.others(control, x)
         curves = [peak for curve in grouped(peaks, names) if len(curve) > 1 for peak in curve]
         shown += [(x, family) for family in families(curves, names, 1)]
     shown = shown[:_MOST_PANELS]
@@ -153,80 +134,52 @@ def _widest_flocks(sweep: Sweep) -> Iterator[Plot]:
         return
     keys = [[describe(curve[0], family.varied) for curve in family.curves] for _, family in shown]
     titles = [describe(family.curves[0][0], family.held) for _, family in shown]
-    width = key_width([name for key in keys for name in key])
-    sheet = Sheet(titles, 2 if width < 1.2 else 1, height=1.7, panel_key=width)
-    for panel, (x, family), key in zip(sheet.panels, shown, keys, strict=True):
-        label(panel, axis_label(x), "greatest Σ⊥")
-        marks.scale_parameter(panel, "x", x, [peak for curve in family.curves for peak in curve])
+    figure = panel_grid(titles, 2, height=1.7, keys=2 * any(map(any, keys)))
+    unsure = False
+    for panel, (x, family), key in zip(figure.axes, shown, keys, strict=True):
+        drawn = [peak for curve in family.curves for peak in curve]
+        unsure |= bool(np.isnan(marks.values(drawn, f"{quantity}_err")).any())
+        panel.set_ylabel(wanted.label)
+        marks.scale_parameter(panel, "x", sweep, x, drawn)
         for colour, curve in zip(COLOURS, family.curves, strict=False):
-            marks.draw_curve(panel, curve, x, "sigma_perp", colour)
+            marks.draw_curve(panel, curve, x, quantity, colour)
         panel.set_ylim(0, 1.1 * panel.dataLim.y1 or 1)
-        add_key(
-            panel,
-            [swatch(wrapped(name, 24), color=COLOURS[k], marker="o") for k, name in enumerate(key) if name],
-        )
-    against = ", ".join(symbol(x) for x, _ in shown)
-    caption = (
-        f"The greatest transverse dispersion over the sampled values of η, from the {points[0]['start']}."
-    )
-    caption += " Bars are one standard error."
-    if any(
-        np.isnan(peak["sigma_perp_err"]) for _, family in shown for curve in family.curves for peak in curve
-    ):
-        caption += marks.OPEN_MARKS
-    yield Plot("greatest-dispersion", f"Greatest dispersion against {against}", caption, sheet.figure)
+        add_key(panel, [swatch(name, color=COLOURS[k], marker="o") for k, name in enumerate(key) if name])
+    against = ", ".join(sweep.labels.symbol(x) for x, _ in shown)
+    caption = f"{wanted.caption}, from the {points[0][START]}.{STANDARD_ERRORS}{marks.OPEN_MARKS * unsure}"
+    yield Plot(wanted.name, f"{wanted.title} against {against}", caption, figure)
 
 
-def _coexistence(line: Sequence[Row]) -> str:
-    """Whether the two states coexist anywhere along a line in eta."""
-    # One escape from the start also makes two peaks, so each state must have been left again.
-    if any(
-        point["valley_unsmoothed"] <= _VALLEY
-        and min(point["exits_translational"], point["exits_oscillatory"]) > 1
-        for point in line
-    ):
-        return _TWO_PEAKS
-    return _SLOW if any(point["region"] == "III" for point in line) else _ONE_PEAK
-
-
-def _crossover(sweep: Sweep) -> Iterator[Plot]:
-    points = [point for point in sweep.measured if 0 < point.get("connectivity", 0) < GLOBAL]
-    held = sweep.others("eta", "n", "mu", "connectivity")
-    planes = [p for p in grouped(points, held) if min(distinct(p, "n"), distinct(p, "connectivity")) > 1]
+def _crossover(sweep: Sweep, control: str, wanted: Crossover) -> Iterator[Plot]:
+    x, y = wanted.x, wanted.y
+    held = sweep.others(control, x, y, *wanted.restating)
+    planes = grouped(filter(wanted.includes, sweep.measured), held)
+    planes = [plane for plane in planes if min(distinct(plane, x), distinct(plane, y)) > 1]
     if not planes:
         return
     shown = spread(planes, _MOST_PANELS)
-    dot: Look = {"linestyle": "", "marker": "o", "markersize": 5, "markeredgecolor": "black"}
-    footer = [swatch(verdict, color=fill, **dot) for verdict, fill in _VERDICT_FILLS.items()]
+    footer = [swatch(verdict, color=fill, **_DISC) for verdict, fill in wanted.colours.items()]
     footer.append(swatch("crossover", color=GREY, marker="_"))
-    sheet = Sheet([describe(plane[0], held) for plane in shown], 2, height=2.0, footer=footer)
-    for panel, plane in zip(sheet.panels, shown, strict=True):
-        label(panel, axis_label("n"), axis_label("connectivity"))
-        marks.scale_parameter(panel, "x", "n", plane)
-        lines = [{**line[0], "verdict": _coexistence(line)} for line in grouped(plane, ["n", "mu"])]
+    titles = [sweep.labels.describe(plane[0], held) for plane in shown]
+    figure = panel_grid(titles, 2, height=2.0, footer=footer)
+    for panel, plane in zip(figure.axes, shown, strict=True):
+        panel.set_ylabel(sweep.labels.axis(y))
+        marks.scale_parameter(panel, "x", sweep, x, plane)
+        lines = [{**line[0], "verdict": wanted.verdict(line)} for line in grouped(plane, [x, y])]
         for own in grouped(lines, ["verdict"]):
-            fill = _VERDICT_FILLS[own[0]["verdict"]]
-            panel.plot(marks.values(own, "n"), marks.values(own, "connectivity"), color=fill, **dot)
-        _draw_crossover(panel, lines)
-    caption = (
-        "Whether TranS and OscS coexist at any sampled η. Two-peaked: P(Ψ) falls between its peaks to "
-        f"{_VALLEY:g} of the lesser one or below, and each state was left at least twice. Region III alone: "
-        "a point is in region III without that. The crossover lies midway between the highest two-peaked "
-        "connectivity and the next one. A coarse grid in η, or short runs, can miss coexistence."
-    )
+            fill = wanted.colours[own[0]["verdict"]]
+            panel.plot(marks.values(own, x), marks.values(own, y), color=fill, **_DISC)
+        _draw_upper_edge(panel, lines, x, y, next(iter(wanted.colours)))
     yield Plot(
-        "crossover",
-        "Coexistence against N and μ/N",
-        caption + shown_of(len(shown), len(planes), "planes"),
-        sheet.figure,
+        wanted.name, wanted.title, wanted.caption + shown_of(len(shown), len(planes), "planes"), figure
     )
 
 
-def _draw_crossover(panel: Axes, lines: Sequence[Row]) -> None:
-    sizes, borders = [], []
-    for column in grouped(lines, ["n"]):
-        above = [pair for pair in pairwise(column) if pair[0]["verdict"] == _TWO_PEAKS]
-        closed = above and column[-1]["verdict"] != _TWO_PEAKS
-        sizes.append(column[0]["n"])
-        borders.append(marks.values(above[-1], "connectivity").mean() if closed else np.nan)
-    panel.plot(sizes, borders, color=GREY, marker="_", markersize=8, zorder=1)
+def _draw_upper_edge(panel: Axes, lines: Sequence[Row], x: str, y: str, verdict: str) -> None:
+    places, edges = [], []
+    for column in grouped(lines, [x]):
+        above = [pair for pair in pairwise(column) if pair[0]["verdict"] == verdict]
+        closed = above and column[-1]["verdict"] != verdict
+        places.append(column[0][x])
+        edges.append(marks.values(above[-1], y).mean() if closed else np.nan)
+    panel.plot(places, edges, color=GREY, marker="_", markersize=8, zorder=1)

@@ -1,39 +1,56 @@
 """What a results file sweeps, found from its data alone."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from flockhpc.report.labels import GLOBAL, Row, describe
+import numpy as np
+
+from flockhpc.core.physics import Physics
+from flockhpc.core.presentation import Presentation, distinct
+from flockhpc.core.settings import Settings
+from flockhpc.models.setups import ModelSetup
+from flockhpc.report.labels import START, Labels, Row
 from flockhpc.results.reader import Results
-from flockhpc.results.rows import Columns
+from flockhpc.results.records import read_models, read_settings
+from flockhpc.results.statistics.columns import point_columns
+from flockhpc.usercode.observables import FAILURE_PREFIX
 
-# Where two parameters would serve as well, the earlier one colours the curves.
-_ORDER = ("connectivity", "mu", "density", "inputs", "n", "tc", "kappa", "dt")
-# A parameter whose default follows from others is not swept, unless it also varies by itself.
-_FOLLOWS = {
-    "dt": ("kappa", "tc", "integrator", "core_diameter", "core_stiffness"),
-    "groot_warren_lambda": ("integrator",),
-    "core_stiffness": ("core_diameter",),
-}
+_MOST_IN_HEADLINE = 4
+
+
+class Start(NamedTuple):
+    """A cell of the column START. The model's default start sorts first."""
+
+    unusual: bool
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """The points of one model. Rows gain `start`, and `connectivity` or `density` where those apply."""
+    """The points of one model, with its own columns alone. Rows gain START, and what the model derives."""
 
     name: str
+    title: str
+    setup: ModelSetup
+    labels: Labels
     points: list[Row]
     critical: list[Row]
-    tasks: Mapping[str, list[Row]]  # by point: those that have samples and have not failed
+    tasks: Mapping[str, list[Row]]  # by point: those whose samples count
     swept: tuple[str, ...]  # independent parameters that vary, apart from the start
     fixed: tuple[str, ...]
 
     @property
-    def title(self) -> str:
-        return self.name.replace("vicsek-global", "vicsek, global coupling")
+    def physics(self) -> Physics:
+        return self.setup.physics
+
+    @property
+    def presentation(self) -> Presentation:
+        return self.physics.presentation
 
     @property
     def measured(self) -> list[Row]:
@@ -47,145 +64,146 @@ class Sweep:
     def axis(self) -> str | None:
         """The parameter that most figures are plotted against."""
         counts = {name: distinct(self.points, name) for name in reversed(self.numeric)}
-        return "eta" if counts.get("eta", 0) > 2 else max(counts, key=counts.__getitem__, default=None)
+        control = self.presentation.control
+        return control if counts.get(control, 0) > 2 else max(counts, key=counts.__getitem__, default=None)
 
     @property
     def coordinates(self) -> list[str]:
         """What tells the points apart."""
-        usual = [name for name in ("n", "connectivity", "density", "inputs", "eta") if name in self.fixed]
-        return [*(self.swept or usual), *["start"] * (distinct(self.points, "start") > 1)]
+        names = self.swept or headline(self.presentation, [name for name in self.fixed if name != START])
+        return [*names, *[START] * (distinct(self.points, START) > 1)]
 
     def others(self, *names: str | None) -> list[str]:
         return [name for name in self.swept if name not in names]
 
     def in_order(self, points: Iterable[Row]) -> list[Row]:
-        return [point for group in grouped(points, [*self.swept, "start"]) for point in group]
+        return [point for group in grouped(points, [*self.swept, START]) for point in group]
 
     def titles(self, rows: Iterable[Row]) -> list[str]:
         names = self.coordinates
-        return [describe(row, names) for row in rows]
+        return [self.labels.describe(row, names) for row in rows]
 
 
-def rows_of(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
-    table = columns if isinstance(columns, Columns) else Columns(columns.items())
-    return list(table.rows())
+def headline(presentation: Presentation, parameters: Sequence[str]) -> list[str]:
+    """Those of `parameters` that name a lone point."""
+    return [name for name in presentation.headline if name in parameters] or [*parameters[:_MOST_IN_HEADLINE]]
+
+
+def rows_of(columns: Mapping[str, np.ndarray]) -> list[dict[str, Any]]:
+    cells = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in cells]
 
 
 def grouped(rows: Iterable[Row], names: Sequence[str]) -> list[list[Row]]:
-    """The rows that agree in `names`, in the order of those values, with the ordered start first."""
+    """The rows that agree in `names`, in the order of those values."""
     groups: dict[tuple, list[Row]] = {}
     for row in rows:
-        key = tuple(_start_order(row[name]) if name == "start" else row[name] for name in names)
-        groups.setdefault(key, []).append(row)
+        groups.setdefault(tuple(row[name] for name in names), []).append(row)
     return [groups[key] for key in sorted(groups)]
 
 
-def distinct(rows: Iterable[Row], *names: str) -> int:
-    return len({tuple(row[name] for name in names) for row in rows})
+def failed_in_an_observable(task: Row) -> bool:
+    """Such a task keeps its other statistics."""
+    return bool(task["status"] == "failed" and task["failure"].startswith(FAILURE_PREFIX))
 
 
 def find_sweeps(results: Results) -> list[Sweep]:
-    parameters = str(results.file["summary"].attrs["parameters"]).split()
+    models, settings = read_models(results.file), read_settings(results.file)
     tasks: dict[str, list[Row]] = {}
     for task in rows_of(results.summary):
-        if task["status"] in ("complete", "partial"):
+        if task["status"] in ("complete", "partial") or (
+            failed_in_an_observable(task) and "final" in results.task(task["task_id"]).group
+        ):
             tasks.setdefault(task["point_id"], []).append(task)
-    points: dict[str, list[dict[str, Any]]] = {}
+    points: dict[tuple[str, tuple[str, str] | None], list[Row]] = {}
     for point in rows_of(results.points):
-        points.setdefault(_sweep_name(point), []).append(point)
+        variant = models[point["model"]].physics.presentation.variant(point)
+        points.setdefault((point["model"], variant), []).append(point)
     critical = rows_of(results.critical_points)
     return [
-        _sweep(name, own, [row for row in critical if row["model"] == name], tasks, parameters)
-        for name, own in points.items()
+        _sweep(models[model], variant, own, [r for r in critical if r["model"] == model], tasks, settings)
+        for (model, variant), own in points.items()
     ]
-
-
-def _start_order(start: str) -> tuple[bool, str]:
-    return not start.startswith(("translational", "ordered")), start
-
-
-def _sweep_name(point: Row) -> str:
-    reaches_all = point["model"] == "vicsek" and point["radius"] >= point["box"] * math.sqrt(0.5)
-    return "vicsek-global" if reaches_all else str(point["model"])
 
 
 def _sweep(
-    name: str,
-    points: list[dict[str, Any]],
-    critical: list[dict[str, Any]],
+    setup: ModelSetup,
+    variant: tuple[str, str] | None,
+    stored: Sequence[Row],
+    stored_critical: Sequence[Row],
     tasks: Mapping[str, list[Row]],
-    parameters: Sequence[str],
+    settings: Settings,
 ) -> Sweep:
-    # Another model's parameter is NaN, -1 or empty in every row.
-    names = [
-        key for key in parameters if any(row[key] not in ("", -1) and row[key] == row[key] for row in points)
-    ]
-    for row in points + critical:
-        if "mu" in names:
-            row["connectivity"] = GLOBAL if row["mu"] == row["n"] - 1 else row["mu"] / row["n"]
-        if "box" in names:
-            row["density"] = float(f"{row['n'] / row['box'] ** 2:.9g}")
-    names += [key for key in ("connectivity", "density") if key in points[0] and key not in names]
-    names = [key for key in names if key not in ("initial", "ring")]
-    varying = [key for key in names if distinct(points, key) > 1]
-    redundant = _redundant(name, points, varying)
-    swept = sorted(
-        (key for key in varying if key not in redundant),
-        key=lambda key: (key == "eta", _ORDER.index(key) if key in _ORDER else len(_ORDER)),
-    )
-    _name_starts(points, critical, swept)
-    fixed = [key for key in names if key not in varying and not _is_idle(key, points)]
-    if distinct(points, "start") == 1:
-        fixed.append("start")
-    return Sweep(name, list(points), list(critical), tasks, tuple(swept), tuple(fixed))
-
-
-def _is_idle(name: str, points: Sequence[Row]) -> bool:
-    """Whether a parameter belongs to a feature that no point uses."""
-    if name == "groot_warren_lambda":
-        return all(point["integrator"] != "groot_warren" for point in points)
-    return name in ("core_diameter", "core_stiffness") and not any(point["core_diameter"] for point in points)
-
-
-def _redundant(sweep: str, points: Sequence[Row], varying: Sequence[str]) -> set[str]:
-    """The varying parameters that only restate others."""
-    redundant = set()
-    for name, causes in _FOLLOWS.items():
+    physics, shown = setup.physics, setup.physics.presentation
+    points = _own_columns(physics, settings, stored)
+    critical = [{**row, **shown.derived(row)} for row in stored_critical]
+    of_start = {
+        *(key.name for key in physics.parameters if key.kind == "start"),
+        *shown.start_details.values(),
+    }
+    names = [key.name for key in physics.parameters if key.name in points[0] and key.name not in of_start]
+    varying = [name for name in names if distinct(points, name) > 1]
+    redundant = shown.restating(points, varying)
+    for name, causes in shown.follows.items():
         known = [cause for cause in causes if cause in varying]
         if name in varying and distinct(points, name, *known) == distinct(points, *known):
             redundant.add(name)
-    if "connectivity" in points[0]:
-        fewer_counts = distinct(points, "mu") < distinct(points, "connectivity")
-        redundant.add("connectivity" if fewer_counts else "mu")
-    if sweep == "vicsek-global":
-        redundant |= {"radius", "density"}
-        if distinct(points, "n", "box") == distinct(points, "n"):
-            redundant.add("box")
-    elif "density" in points[0]:
-        redundant.add("box" if distinct(points, "n") <= distinct(points, "box") else "n")
-        if "density" not in varying:
-            redundant = redundant - {"n"} | {"box"}
-    return redundant
+    order = [*shown.colour_order, *varying]
+    swept = sorted(set(varying) - redundant, key=lambda name: (name == shown.control, order.index(name)))
+    _name_starts(physics, points, critical, swept)
+    unfixed = {*varying, *shown.idle(points)}
+    fixed = [name for name in names if name not in unfixed] + [START] * (distinct(points, START) == 1)
+    return Sweep(
+        f"{physics.name}-{variant[0]}" if variant else physics.name,
+        f"{physics.name}, {variant[1]}" if variant else physics.name,
+        setup,
+        Labels(physics, settings),
+        list(points),
+        list(critical),
+        tasks,
+        tuple(swept),
+        tuple(fixed),
+    )
 
 
-def _name_starts(points: list[dict[str, Any]], critical: list[dict[str, Any]], swept: Sequence[str]) -> None:
+def _own_columns(physics: Physics, settings: Settings, stored: Sequence[Row]) -> list[dict[str, Any]]:
+    """A table that mixes models, or one of format 1, also has other models' columns, left blank."""
+    parameters = [
+        key.name
+        for key in physics.parameters
+        if any((cell := row.get(key.name, "")) != "" and cell == cell for row in stored)
+    ]
+    columns = point_columns(physics, settings) | dict(physics.region_columns)
+    points = []
+    for row in stored:
+        point = {"region": ""} | {name: row[name] for name in ("point_id", *parameters)}
+        point |= {name: row.get(name, column.missing) for name, column in columns.items()}
+        points.append(point | physics.presentation.derived(point))
+    return points
+
+
+def _name_starts(
+    physics: Physics, points: list[dict[str, Any]], critical: list[dict[str, Any]], swept: Sequence[str]
+) -> None:
     """Stored states share one name, so that a hysteresis loop is one curve, unless two meet at a point."""
-    rings = [point for point in points if point.get("initial") == "oscillatory" and "ring" in point]
-    several_rings = distinct(rings, *swept) < len(rings)
-    stored = [point for point in points if point.get("initial", "").startswith("state-")]
-    meeting = Counter(tuple(point[name] for name in swept) for point in stored)
-    several_stored = max(meeting.values(), default=0) > 1
+    key, usual = next(((p.name, p.default) for p in physics.parameters if p.kind == "start"), ("", ""))
+    telling = {}  # the details that differ between two runs of one start at one point
+    for start, detail in physics.presentation.start_details.items():
+        own = [point for point in points if point.get(key) == start and detail in point]
+        if distinct(own, *swept) < len(own):
+            telling[start] = detail
+    stored = [point for point in points if point.get(key, "").startswith("state-")]
+    several_stored = distinct(stored, *swept) < len(stored)
     for point in points:
-        initial = point.get("initial", "")
-        if initial.startswith("state-"):
-            point["start"] = f"start {initial[:12]}" if several_stored else "stored start"
-        elif initial == "oscillatory" and several_rings:
-            point["start"] = _ring_start(point)
+        start = point.get(key, "")
+        if start.startswith("state-"):
+            name = f"start {start[:12]}" if several_stored else "stored start"
         else:
-            point["start"] = initial and f"{initial} start"
+            name = _start_name(point[telling[start]] if start in telling else start)
+        point[START] = Start(start != usual, name)
     for row in critical:
-        row["start"] = _ring_start(row) if several_rings else ""
+        row[START] = Start(True, _start_name(" ".join(row.get(detail, "") for detail in telling.values())))
 
 
-def _ring_start(row: Row) -> str:
-    return f"{row['ring'].replace('_', ' ')} start"
+def _start_name(word: str) -> str:
+    return word and f"{word.replace('_', ' ')} start"

@@ -1,20 +1,24 @@
-"""Psi(t) with its states and bursts marked: the paper's Fig. 3."""
+"""Psi(t) with its states and bursts marked, and the series of users' own code."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from flockhpc.analysis.transitions import running_mean, window_of
 from flockhpc.report.choice import most_examples, typical
-from flockhpc.report.labels import STATES, number, shown_of
-from flockhpc.report.sheet import COLOURS, GREY, STATE_COLOURS, Look, Plot, Sheet, label, swatch
+from flockhpc.report.labels import Row, number, shown_of, with_units
+from flockhpc.report.panels import COLOURS, GREY, Look, Plot, panel_grid, swatch
 from flockhpc.report.sweeps import Sweep
 from flockhpc.results.reader import Results, TaskResult
 
+States = Mapping[str, str]  # labels by name, the high state first; empty for a model with none
+
+_STATE_COLOURS = ("#d6e8f5", "#fbe3c6")
 _COLUMNS = 1200  # of a curve: about one a pixel
 _SETTLING = 10.0
 _MOST_EVENTS = {"transitions": 16, "bursts": 60}  # more would merge into a smear
@@ -28,24 +32,53 @@ def longest_task(results: Results, sweep: Sweep, point_id: str) -> TaskResult:
     return results.task(max(sweep.tasks[point_id], key=lambda task: task["time"])["task_id"])
 
 
-def trace_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
+def _examples(results: Results, sweep: Sweep) -> tuple[list[Row], list[TaskResult], str]:
+    """Points, a task of each, and the caption's sentence on what is left out."""
     started = [p for p in sweep.points if any(task["time"] for task in sweep.tasks.get(p["point_id"], ()))]
     points = typical(sweep, started, most_examples(sweep))
+    tasks = [longest_task(results, sweep, point["point_id"]) for point in points]
+    return points, tasks, shown_of(len(points), len(started), "points")
+
+
+def _strips(titles: Sequence[str], footer: Sequence[Artist]) -> Figure:
+    few = len(titles) <= 4
+    return panel_grid(titles, 1 if few else 2, height=1.3 if few else 0.9, wide=True, footer=footer)
+
+
+def own_series_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
+    """With no parameter to plot them against, users' own averages are shown through their series."""
+    wanted = {average.series for average in sweep.physics.uncharted_averages()}
+    if sweep.axis or not wanted:
+        return
+    points, tasks, shown = _examples(results, sweep)
+    for name, definition, units in sweep.physics.series:
+        if name not in wanted or not tasks or any(name not in task.series for task in tasks):
+            continue
+        figure = _strips(sweep.titles(points), _transient_key(tasks, 0.0))
+        for panel, task in zip(figure.axes, tasks, strict=True):
+            index, values = envelope(task.series[name])
+            panel.plot(index * task.summary["sample_every"], values, color="#222222", linewidth=0.5)
+            if task.summary["transient"]:
+                panel.axvspan(0, task.summary["transient"], zorder=1, **_TRANSIENT)
+            panel.set(xlim=(0, task.summary["time"]), xlabel="time", ylabel=with_units(name, units))
+        caption = f"The series {name} of one replica at each point: {definition}.{shown}"
+        yield Plot(f"series-{name}", f"{name} against time", caption, figure)
+
+
+def trace_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
+    points, tasks, shown = _examples(results, sweep)
     if not points:
         return
-    tasks = [longest_task(results, sweep, point["point_id"]) for point in points]
+    states = sweep.labels.states
     ends = [_readable_end(task) for task in tasks]
     titles = [
         f"{title}, task {task.task_id[:8]}" + (f", cut from t = {number(total)}" if end < total else "")
         for title, task, end in zip(sweep.titles(points), tasks, ends, strict=True)
         for total in [task.summary["time"]]
     ]
-    footer = trace_key(tasks, 0.0)
-    sheet = Sheet(
-        titles, 1 if len(tasks) <= 4 else 2, height=1.3 if len(tasks) <= 4 else 0.9, wide=True, footer=footer
-    )
-    for panel, task, end in zip(sheet.panels, tasks, ends, strict=True):
-        draw_trace(panel, task, 0.0, end)
+    figure = _strips(titles, trace_key(tasks, states, 0.0))
+    for panel, task, end in zip(figure.axes, tasks, ends, strict=True):
+        draw_trace(panel, task, states, 0.0, end)
     caption = "Ψ(t) of one replica at each point."
     if any(end < task.summary["time"] for task, end in zip(tasks, ends, strict=True)):
         caption += " A run with many events is cut short, so that they stay apart."
@@ -53,29 +86,29 @@ def trace_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
         caption += " States change where smoothed Ψ meets a threshold, and bursts are found in Ψ itself."
     if len({_has_states(task) for task in tasks}) > 1:
         caption += " A panel without shading has no two states that can be told apart."
-    yield Plot(
-        "time-series",
-        "Ψ(t) of single runs",
-        caption + shown_of(len(points), len(started), "points"),
-        sheet.figure,
-    )
+    yield Plot("time-series", "Ψ(t) of single runs", caption + shown, figure)
 
 
-def trace_key(tasks: Sequence[TaskResult], begin: float) -> list[Artist]:
+def trace_key(tasks: Sequence[TaskResult], states: States, begin: float) -> list[Artist]:
     key: list[Artist] = []
     if any(_has_states(task) for task in tasks):
-        key += [Patch(color=STATE_COLOURS[state], label=name) for state, name in STATES.items()]
+        key += [
+            Patch(color=fill, label=name) for fill, name in zip(_STATE_COLOURS, states.values(), strict=True)
+        ]
         key.append(swatch("thresholds", **_THRESHOLD))
     if any(_window(task) > 1 for task in tasks):
         key.append(swatch("smoothed Ψ", **_SMOOTHED))
     if any("bursts" in task.statistics for task in tasks):
         key.append(swatch("burst", **_BURST))
-    if any(task.summary["transient"] > begin for task in tasks):
-        key.append(Patch(label="transient", **_TRANSIENT))
-    return key
+    return key + _transient_key(tasks, begin)
 
 
-def draw_trace(panel: Axes, task: TaskResult, begin: float, end: float) -> None:
+def _transient_key(tasks: Sequence[TaskResult], begin: float) -> list[Artist]:
+    shown = any(task.summary["transient"] > begin for task in tasks)
+    return [Patch(label="transient", **_TRANSIENT)] if shown else []
+
+
+def draw_trace(panel: Axes, task: TaskResult, states: States, begin: float, end: float) -> None:
     summary, every = task.summary, task.summary["sample_every"]
     first, stop = math.floor(begin / every), math.ceil(end / every) + 1
     window = _window(task)
@@ -91,19 +124,23 @@ def draw_trace(panel: Axes, task: TaskResult, begin: float, end: float) -> None:
         index, smooth = envelope(running_mean(stored, window)[shown])
         panel.plot((first + index) * every, smooth, **_SMOOTHED)
     # The fall from a start at Psi = 1 would leave half the panel empty.
-    settled = psi[time >= min(_SETTLING, end / 20)]
-    top = max((settled if settled.size else psi).max(), summary["psi_upper"] if _has_states(task) else 1e-3)
-    panel.set(xlim=(begin, end if end > begin else begin + every), ylim=(0, 1.15 * top))
+    finite = np.isfinite(psi)
+    settled = psi[finite & (time >= min(_SETTLING, end / 20))]
+    least_top = summary["psi_upper"] if _has_states(task) else 1e-3
+    top = (settled if settled.size else psi[finite]).max(initial=least_top)
+    bottom = 1.15 * psi[finite].min(initial=0)
+    panel.set(xlim=(begin, end if end > begin else begin + every), ylim=(bottom, 1.15 * top))
     panel.locator_params(axis="y", nbins=4)
     panel.locator_params(axis="x", nbins=4)
-    label(panel, "time", "Ψ")
+    panel.set(xlabel="time", ylabel="Ψ")
     edge = panel.get_xaxis_transform()
     if summary["transient"] > begin:
         panel.axvspan(begin, summary["transient"], zorder=1, **_TRANSIENT)
     if _has_states(task):
-        for state, spans in state_spans(task).items():
-            seen = [(start, stop - start) for start, stop in spans if stop > begin and start < end]
-            panel.broken_barh(seen, (0, 1), transform=edge, color=STATE_COLOURS[state], linewidth=0, zorder=0)
+        by_state = state_spans(task, states)
+        for state, fill in zip(states, _STATE_COLOURS, strict=True):
+            seen = [(start, stop - start) for start, stop in by_state[state] if stop > begin and start < end]
+            panel.broken_barh(seen, (0, 1), transform=edge, color=fill, linewidth=0, zorder=0)
         for threshold in ("psi_lower", "psi_upper"):
             panel.axhline(summary[threshold], **_THRESHOLD)
     if "bursts" in task.statistics:
@@ -118,21 +155,21 @@ def envelope(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if width < 2:
         return np.arange(series.size), series
     edges = np.arange(0, series.size, width)
-    extremes = np.column_stack([np.minimum.reduceat(series, edges), np.maximum.reduceat(series, edges)])
+    extremes = np.column_stack([np.fmin.reduceat(series, edges), np.fmax.reduceat(series, edges)])
     return np.repeat(edges, 2), extremes.ravel()
 
 
-def state_spans(task: TaskResult) -> dict[str, list[tuple[float, float]]]:
+def state_spans(task: TaskResult, states: States) -> dict[str, list[tuple[float, float]]]:
     """When the run was in each state, from its stored transitions."""
     summary = task.summary
     if "transitions" not in task.statistics:
-        return {state: [(0.0, summary["time"])] for state in STATES if summary[f"total_time_{state}"] > 0}
+        return {state: [(0.0, summary["time"])] * (summary[f"total_time_{state}"] > 0) for state in states}
     events = task.statistics["transitions"]
     entered = [state.decode() for state in events["to"]]
-    states = [next(state for state in STATES if state != entered[0]), *entered]
+    visited = [next(state for state in states if state != entered[0]), *entered]
     times = [0.0, *events["time"].tolist(), summary["time"]]
     return {
-        own: [(times[k], times[k + 1]) for k, state in enumerate(states) if state == own] for own in STATES
+        own: [(times[k], times[k + 1]) for k, state in enumerate(visited) if state == own] for own in states
     }
 
 
@@ -142,12 +179,12 @@ def _window(task: TaskResult) -> int:
 
 
 def _has_states(task: TaskResult) -> bool:
-    return math.isfinite(task.summary["psi_lower"]) and not task.summary["state_note"]
+    return math.isfinite(task.summary.get("psi_lower", math.nan)) and not task.summary["state_note"]
 
 
 def _readable_end(task: TaskResult) -> float:
     # Where there are transitions they set the scale, and the bursts between them may crowd.
-    name = "transitions" if task.summary["transitions"] >= 4 else "bursts"
+    name = "transitions" if task.summary.get("transitions", 0) >= 4 else "bursts"
     if name in task.statistics and len(times := task.statistics[name]["time"]) > _MOST_EVENTS[name]:
         return float(times[_MOST_EVENTS[name]])
     return float(task.summary["time"])

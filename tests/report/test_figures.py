@@ -11,13 +11,14 @@ from matplotlib.figure import Figure
 from flockhpc import open_results
 from flockhpc.report import curves, distributions, phases, traces
 from flockhpc.report.choice import MOST_CURVES, families, typical
-from flockhpc.report.sheet import typeset
+from flockhpc.report.panels import house_style, lay_out, panel_grid
 from flockhpc.report.snapshots import telling_snapshots
 from flockhpc.report.sweeps import find_sweeps
 from tests.report.runs import curves_in, made_to_order
 
 ETA = [0.5, 1.0, 1.5, 2.0, 2.5]
 STARTS = ["translational", "oscillatory"]
+STATES = {"translational": "TranS", "oscillatory": "OscS"}
 
 
 def plot_named(plots, name):
@@ -104,7 +105,7 @@ def test_the_greatest_dispersion_is_drawn_against_tc_and_connectivity(tmp_path):
     assert curves_in(by_tc) == [[[1, 11], [3, 13], [10, 20]]]
 
 
-def staying(translational, exits=0):
+def dwelling(translational, exits=0):
     """The columns of a run that spends this share of its time in TranS."""
     columns = {
         "total_time_translational": 1000 * translational,
@@ -116,8 +117,8 @@ def staying(translational, exits=0):
 def test_critical_points_are_drawn_against_kappa(tmp_path):
     def statistics(p):
         if p["eta"] < p["kappa"]:
-            return staying(float(p["initial"] == "translational"))
-        return staying(0.01) | {"total_exits_translational": 1}
+            return dwelling(float(p["initial"] == "translational"))
+        return dwelling(0.01) | {"total_exits_translational": 1}
 
     parameters = {"n": 100, "mu": 0, "eta": ETA, "kappa": [0.7, 1.2, 2.2], "initial": STARTS}
     (sweep,) = made_to_order(tmp_path, statistics, parameters=parameters)
@@ -133,8 +134,8 @@ def test_critical_points_are_drawn_against_kappa(tmp_path):
 def test_the_crossover_lies_above_the_last_connectivity_with_free_transitions(tmp_path):
     def statistics(p):
         if p["eta"] == 2 and p["mu"] / p["n"] <= p["n"] / 1000:
-            return staying(0.5, exits=50) | {"valley_unsmoothed": 0.3}
-        return staying(1.0) | {
+            return dwelling(0.5, exits=50) | {"valley_unsmoothed": 0.3}
+        return dwelling(1.0) | {
             "valley_unsmoothed": 0.3 if p["eta"] == 1 else 1.0
         }  # one escape also makes two peaks
 
@@ -181,10 +182,12 @@ def test_a_long_series_is_thinned_without_losing_a_spike():
 def test_the_shading_and_the_snapshots_agree_with_psi(switching):
     with open_results(switching) as results:
         (task,) = results.select(eta=2.094)
-        psi, times, spans = task.series["psi"], task.times, traces.state_spans(task)
-        moments = {name: task.group["snapshots/time"][k] for name, k in telling_snapshots(task).items()}
+        psi, times, spans = task.series["psi"], task.times, traces.state_spans(task, STATES)
+        moments = {
+            name: task.group["snapshots/time"][k] for name, k in telling_snapshots(task, STATES).items()
+        }
         panel = Figure().add_subplot()
-        traces.draw_trace(panel, task, 100, 2000)
+        traces.draw_trace(panel, task, STATES, 100, 2000)
     drawn, smooth = panel.lines[1].get_data()
     np.testing.assert_array_equal(panel.lines[0].get_ydata(), psi[100:2001])
     translating = sum((drawn >= begin) & (drawn < end) for begin, end in spans["translational"]) > 0
@@ -205,8 +208,10 @@ def test_drawn_densities_are_normalised_and_have_the_stored_mean(switching):
     assert abs(weights @ curve.centres - point["psi"]) < np.diff(curve.edges)[0] / 2
 
 
-def test_dollar_signs_in_a_figure_stay_text():
-    figure = Figure()
-    text = figure.text(0, 0, typeset("$\\frac{$, tc = 1"))
-    figure.draw_without_rendering()
-    assert text.get_text() == "\\$\\frac{\\$, $t_c$ = 1"
+def test_dollar_signs_in_a_figure_stay_text_beside_a_models_subscripts():
+    with house_style():
+        figure = panel_grid(["$\\frac{$, tc = 1", "$\\frac{$ etc"], 2)
+        lay_out(figure, {"tc": "t_c"})
+        figure.draw_without_rendering()
+    titles = [panel.get_title("left") for panel in figure.axes]
+    assert titles == ["(a) \\$\\frac{\\$, $t_c$ = 1", "(b) $\\frac{$ etc"]

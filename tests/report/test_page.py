@@ -5,8 +5,10 @@ import pytest
 from PIL import Image
 
 from flockhpc import open_results
+from flockhpc.report.labels import estimate
+from flockhpc.report.sweeps import rows_of
 from tests.report.browser import CHROMIUM, new_tab
-from tests.report.conftest import DECK, NAME
+from tests.report.fixtures import DECK, NAME
 from tests.report.runs import page_text, read_csv
 
 
@@ -54,11 +56,26 @@ def test_a_formula_stays_text_in_the_csv_and_a_negative_number_stays_a_number(re
     assert min(float(row["skewness"]) for row in read_csv(reported / "points.csv")) < 0
 
 
-def test_warnings_come_first(reported):
-    text = page_text(reported)
-    assert (
-        text.index("Warnings") < text.index("TranS and OscS cannot be told apart: ") < text.index("Averages")
+def test_the_page_opens_with_the_stored_findings(switching, reported):
+    opening = page_text(reported).partition("Model dossetti")[0].partition("What was found")[2]
+    with open_results(switching) as results:
+        points = rows_of(results.points)
+    (busy,) = (point for point in points if point["eta"] == 2.094)
+    highest = max(points, key=lambda point: point["psi"])
+    assert f"to {estimate(highest['psi'], highest['psi_err'])} (η = 1, translational start" in opening
+    assert f"between TranS and OscS: {sum(point['transitions'] for point in points)}, at " in opening
+    assert f"{estimate(busy['dwell_oscillatory'], busy['dwell_oscillatory_err'])} in OscS" in opening
+    assert f"{sum(point['region'] == 'III' for point in points)} in region III" in opening
+
+
+def test_each_caution_stands_by_the_figure_that_it_concerns(tab, reported):
+    tab.open(reported / "index.html")
+    places = tab.value(
+        """Object.fromEntries([...document.querySelectorAll('figure + .caution')].map(
+            box => [box.querySelector('b').textContent.split(':')[0], box.previousElementSibling.id]))"""
     )
+    assert places["No error bar for Ψ"] == "psi"
+    assert places["The two states cannot be told apart"] == "mean-stays"
 
 
 def test_a_line_through_region_three_gets_every_kind_of_figure_as_png_and_pdf(reported):

@@ -11,6 +11,7 @@ from flockhpc.core.settings import Settings
 from flockhpc.core.tasks import Parameters, Value
 from flockhpc.models.dossetti import regions
 from flockhpc.models.dossetti.parameters import PARAMETERS, neighbours_for
+from flockhpc.models.dossetti.presentation import DossettiPresentation
 
 SERIES = (
     Observable("psi", "speed of the centre of mass, |V_cm|", "v0"),
@@ -61,6 +62,7 @@ class DossettiPhysics(Physics):
     unaveraged = ("x_cm", "y_cm", "vx_cm", "vy_cm")
     time_units = "t0"
     states = regions.STATES
+    presentation = DossettiPresentation()
     region_criterion = regions.CRITERION
     region_columns = regions.REGION_COLUMNS
     critical_columns = regions.CRITICAL_COLUMNS

@@ -2,6 +2,7 @@
 
 from flockhpc.core.physics import Parameter
 from flockhpc.models.headings import physics as headings
+from flockhpc.models.network.presentation import NetworkPresentation
 
 # A word's top 40 bits times n must fit 64 bits.
 MAX_ELEMENTS = 10_000_000
@@ -16,3 +17,4 @@ class NetworkPhysics(headings.HeadingPhysics):
         headings.INITIAL,
     )
     series = headings.series("1")
+    presentation = NetworkPresentation()

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from flockhpc.core.physics import Parameter
 from flockhpc.core.tasks import Parameters, Value
 from flockhpc.models.headings import physics as headings
+from flockhpc.models.vicsek.presentation import VicsekPresentation
 
 MAX_PARTICLES = 10_000_000
 
@@ -30,6 +31,7 @@ class VicsekPhysics(headings.HeadingPhysics):
         headings.INITIAL,
     )
     series = headings.series("length / step")
+    presentation = VicsekPresentation(is_global)
 
     def select(self, key: str, value: Value, columns: Mapping[str, np.ndarray]) -> NDArray[np.bool_] | None:
         if key == "radius" and value == "global":

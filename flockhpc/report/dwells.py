@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from flockhpc.analysis.fits import fitted_survival
 from flockhpc.report.choice import busiest
-from flockhpc.report.labels import KINDS, LAWS, STATES, Row, shown_of
-from flockhpc.report.sheet import COLOURS, GREY, Look, Plot, Sheet, label, logarithmic, note, swatch
+from flockhpc.report.labels import LAWS, Row, shown_of
+from flockhpc.report.panels import COLOURS, GREY, Look, Plot, logarithmic, note, panel_grid, swatch
 from flockhpc.report.sweeps import Sweep, grouped
 from flockhpc.results.reader import Arrays, Results
 
@@ -47,28 +48,27 @@ def survival_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
     if not points:
         return
     shown = shown_of(len(points), total, "points with transitions")
-    cases = [(point, state) for point in points for state in STATES]
+    cases = [(point, state) for point in points for state in sweep.labels.states]
     caption = (
-        "The share of stays that last longer than t (Kaplan-Meier), in its confidence band. "
+        "The share of dwells that last longer than t (Kaplan-Meier), in its confidence band. "
         "An exponential law is a straight line."
     )
-    sheet = _fitted(results, sweep, cases, _draw_survival)
-    yield Plot("survival", "Survival curves", caption + _FITS + shown, sheet.figure)
-    caption = (
-        "The density of the stays, in logarithmic bins, with counting errors. A power law is a straight line."
-    )
-    sheet = _fitted(results, sweep, cases, _draw_histogram)
-    yield Plot("stay-histograms", "Distribution of the stays", caption + _FITS + shown, sheet.figure)
+    figure = _fitted(results, sweep, cases, _draw_survival)
+    yield Plot("survival", "Survival curves", caption + _FITS + shown, figure)
+    caption = "The density of the dwells, in logarithmic bins, with counting errors. "
+    caption += "A power law is a straight line."
+    figure = _fitted(results, sweep, cases, _draw_histogram)
+    yield Plot("stay-histograms", "Distribution of the dwells", caption + _FITS + shown, figure)
     yield from _sensitivity(results, sweep)
 
 
 def laminar_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
     points, total = _best_measured(sweep, "bursts", _MOST_POINTS)
     if points:
-        sheet = _fitted(results, sweep, [(point, "laminar") for point in points], _draw_survival)
+        figure = _fitted(results, sweep, [(point, "laminar") for point in points], _draw_survival)
         caption = "The share of the intervals between bursts that last longer than t, in its confidence band."
         caption += _FITS + shown_of(len(points), total, "points with bursts")
-        yield Plot("laminar-intervals", "Laminar intervals", caption, sheet.figure)
+        yield Plot("laminar-intervals", "Laminar intervals", caption, figure)
 
 
 def of_kind(tables: Arrays, name: str, kind: str) -> np.ndarray:
@@ -81,13 +81,13 @@ def _fitted(
     sweep: Sweep,
     cases: Sequence[tuple[Row, str]],
     draw: Callable[[Axes, np.ndarray, np.ndarray], None],
-) -> Sheet:
+) -> Figure:
     tables = [
         [of_kind(results.pooled(point["point_id"]), name, kind) for name in ("survival", "fits")]
         for point, kind in cases
     ]
     titles = [
-        f"{title}, {int(bins['exits'].sum()) if bins.size else 0:,} {KINDS[kind]}"
+        f"{title}, {int(bins['exits'].sum()) if bins.size else 0:,} {sweep.labels.kinds[kind]}"
         for title, (_, kind), (bins, _) in zip(sweep.titles(p for p, _ in cases), cases, tables, strict=True)
     ]
     footer: list[Artist] = [swatch("measured", **_DOTS)]
@@ -95,13 +95,13 @@ def _fitted(
         footer.append(Patch(color=_BAND, label="confidence band"))
     if any(fits.size for _, fits in tables):
         footer += [swatch(name, color=_LAW_COLOURS[law]) for law, name in LAWS.items()]
-    sheet = Sheet(titles, 2, height=1.7 if len(cases) <= 4 else 1.25, footer=footer)
-    for panel, (bins, fits) in zip(sheet.panels, tables, strict=True):
+    figure = panel_grid(titles, 2, height=1.7 if len(cases) <= 4 else 1.25, footer=footer)
+    for panel, (bins, fits) in zip(figure.axes, tables, strict=True):
         if bins.size and bins["exits"].sum() > 1:
             draw(panel, bins, fits)
         else:
             note(panel, "too few events")
-    return sheet
+    return figure
 
 
 def _law_look(fit: np.void) -> Look:
@@ -117,7 +117,7 @@ def _draw_survival(panel: Axes, bins: np.ndarray, fits: np.ndarray) -> None:
     if not bins.size:
         note(panel, "too few events")
         return
-    label(panel, "duration t", "survival")
+    panel.set(xlabel="duration t", ylabel="survival")
     time = bins["time"]
     panel.fill_between(time, bins["survival_low"], bins["survival_high"], color=_BAND, linewidth=0)
     panel.plot(time, bins["survival"], **_DOTS)
@@ -129,7 +129,7 @@ def _draw_survival(panel: Axes, bins: np.ndarray, fits: np.ndarray) -> None:
 
 
 def _draw_histogram(panel: Axes, bins: np.ndarray, fits: np.ndarray) -> None:
-    label(panel, "duration t", "density")
+    panel.set(xlabel="duration t", ylabel="density")
     middle = np.sqrt(np.maximum(bins["start"], bins["time"] / 4) * bins["time"])
     seen = bins["density"] > 0
     height = bins["density"][seen]
@@ -152,25 +152,26 @@ def _sensitivity(results: Results, sweep: Sweep) -> Iterator[Plot]:
     if not cases:
         return
     looks: dict[str, Look] = {
-        state: {"color": COLOURS[k], "marker": "os"[k], "linestyle": ""} for k, state in enumerate(STATES)
+        state: {"color": COLOURS[k], "marker": "os"[k], "linestyle": ""}
+        for k, state in enumerate(sweep.labels.states)
     }
-    footer = [swatch(KINDS[state], **look) for state, look in looks.items()]
-    sheet = Sheet([title for title, _ in cases], 2, footer=footer)
-    for panel, (_, table) in zip(sheet.panels, cases, strict=True):
+    footer = [swatch(sweep.labels.kinds[state], **look) for state, look in looks.items()]
+    figure = panel_grid([title for title, _ in cases], 2, footer=footer)
+    for panel, (_, table) in zip(figure.axes, cases, strict=True):
         places = np.arange(table.size)
         for shift, (state, look) in zip((-0.08, 0.08), looks.items(), strict=True):
             panel.errorbar(places + shift, table[f"dwell_{state}"], table[f"dwell_{state}_err"], **look)
         if "smoothing" in (table.dtype.names or ()):
             panel.set_xticks(places, [f"{time:.3g}" for time in table["smoothing"]])
-            label(panel, "smoothing time", "mean stay")
+            panel.set(xlabel="smoothing time", ylabel="mean dwell")
         else:
             panel.set_xticks(places, [f"{row['upper']:.2f}\n{row['lower']:.2f}" for row in table], size=6)
-            label(panel, "upper and lower threshold", "mean stay")
-            panel.xaxis.set_label_coords(0.5, -0.18)
+            panel.set(xlabel="upper and lower threshold", ylabel="mean dwell")
         panel.set_ylim(bottom=0)
     caption = (
-        "The mean stays, with standard errors, for other thresholds, and for other times over which Ψ is "
-        "averaged before it meets them. Thresholds are fractions of sin η / η, and the first pair is in use."
+        "The mean dwells, with standard errors, for other thresholds, and for other times over which Ψ is "
+        "averaged before it meets them. Thresholds are fractions of "
+        f"{sweep.presentation.threshold_scale}, and the first pair is in use."
     )
     caption += shown_of(len(points), total, "points with transitions")
-    yield Plot("thresholds", "Effect of the thresholds", caption, sheet.figure)
+    yield Plot("thresholds", "Effect of the thresholds", caption, figure)

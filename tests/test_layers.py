@@ -1,0 +1,36 @@
+"""import-linter checks the layers, in `make lint`. These are the rules that it cannot state."""
+
+import ast
+from collections import Counter
+
+import pytest
+
+from flockhpc.core.settings import DEFAULTS
+from flockhpc.models import REGISTRY
+from flockhpc.results.statistics.columns import point_columns
+from tests.support import ROOT
+
+PACKAGE = ROOT / "flockhpc"
+USES = Counter(key.name for physics in REGISTRY.values() for key in physics.parameters)
+# "density" is an ordinary word too, as in a probability density.
+OF_ONE_MODEL = {name for name, models in USES.items() if models < len(REGISTRY)} - {"density"}
+
+
+def texts(path):
+    """The strings that the code uses as names or keys."""
+    nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+    return {node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)}
+
+
+def test_no_module_outside_models_names_a_parameter_of_one_model():
+    outside = [path for path in PACKAGE.rglob("*.py") if PACKAGE / "models" not in path.parents]
+    found = {str(path.relative_to(PACKAGE)): texts(path) & OF_ONE_MODEL for path in outside}
+    found["cli/example.py"] -= {"inputs"}  # the folder of decks
+    found["deck/column_names.py"] -= {"speed"}  # a column of a user's table of particles
+    assert len(found) > 100 and not {path: names for path, names in found.items() if names}
+
+
+@pytest.mark.parametrize("path", sorted(PACKAGE.glob("analysis/*.py")), ids=lambda path: path.name)
+def test_the_estimators_name_no_model_parameter_or_column(path):
+    columns = {name for physics in REGISTRY.values() for name in point_columns(physics(), DEFAULTS)}
+    assert not texts(path) & {*REGISTRY, *OF_ONE_MODEL, "eta", *columns}
