@@ -1,6 +1,7 @@
 import argparse
 import math
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -63,6 +64,8 @@ def test_a_deck_passes_check_and_opens_with_its_cost_and_commands(path, capsys):
 
 @each_deck
 def test_a_deck_runs_shortened(path, tmp_path):
+    for code in path.parent.glob("*.py"):
+        shutil.copy(code, tmp_path)
     deck = write_deck(tmp_path / path.name, **shortened(yaml.safe_load(path.read_text(encoding="utf-8"))))
     with open_results(run_here(deck, tmp_path / "output")) as results:
         assert set(results.summary["status"]) == {"complete"}

@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from flockhpc.core.errors import UsageError
 from flockhpc.core.physics import Physics
+from flockhpc.core.streams import new_stream
 from flockhpc.core.tasks import Parameters, Task, Value
 
 State = dict[str, np.ndarray]
@@ -109,6 +111,16 @@ class Model(Physics, ABC):
     @abstractmethod
     def simulation(self, parameters: Parameters, state: State) -> Trajectory:
         """Continue from `state`, bit for bit. Its arrays are writable and the trajectory's to keep."""
+
+    def rekeyed(self, state: State, key: int) -> State:
+        """A copy of `state` with the same present, and a future that is keyed by the 128-bit `key`."""
+        stream, old = new_stream(key), state.get("stream")
+        if not isinstance(old, np.ndarray) or (old.shape, old.dtype) != (stream.shape, stream.dtype):
+            raise UsageError(
+                f'{type(self).__name__} cannot branch: its state has no array "stream" from new_stream. '
+                "Keep the random stream under that name, or give the model a method rekeyed(state, key)."
+            )
+        return {name: np.array(array) for name, array in state.items()} | {"stream": stream}
 
 
 def start_trajectory(model: Model, task: Task, given: Particles | None) -> Trajectory:

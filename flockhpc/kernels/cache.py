@@ -2,26 +2,33 @@
 
 numba's keeps an index that many ranks can corrupt for good, trusts whatever it reads, and misses an edit
 to a callee in another file. Here an entry is one file, named after everything that shaped it, checksummed
-and renamed into place. Whatever goes wrong with it is a miss.
+and renamed into place. Whatever goes wrong with it is a miss. A kernel with no fingerprint is compiled
+in every process.
 """
 
 import hashlib
+import itertools
+import os
 import pickle
+import secrets
 import sys
 import zlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import llvmlite
 import numba
 import numpy as np
+from numba.core.bytecode import FunctionIdentity
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+from numba.core.sigutils import normalize_signature
 
 from flockhpc.kernels.cache_files import distrust_reason, read_entry, write_entry
+from flockhpc.kernels.fingerprints import Fingerprint, UnknownValueError
 from flockhpc.kernels.numba_settings import require_usable_settings
 
 __all__ = ["KernelCache", "compilations", "cpu_name", "distrust_reason", "entries"]
@@ -30,18 +37,20 @@ __all__ = ["KernelCache", "compilations", "cpu_name", "distrust_reason", "entrie
 entries: dict[str, bytes] = {}
 compilations: list[str] = []
 
-_NEVER_COMPILED = ("parameters", "physics", "presentation", "regions")
+# For each function from outside the package, the digest that it had when each signature was compiled.
+_compiled_as: WeakKeyDictionary[Any, dict[Any, str]] = WeakKeyDictionary()
 
 
-def _source_digest() -> str:
-    package = Path(__file__).parent.parent
-    sources = [*package.glob("kernels/**/*.py"), *package.glob("models/**/*.py"), package / "core/model.py"]
-    sources = sorted(path for path in sources if path.stem not in _NEVER_COMPILED)
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+def _use_own_symbol_names() -> None:
+    """numba tells apart functions of one name by a count, which starts at 1 in every process.
+
+    Two entries could then hold different closures under one symbol, and the linker would take the first.
+    """
+    FunctionIdentity._unique_ids = itertools.count(secrets.randbits(60))
 
 
-# Read at import, so that it describes the code in memory even if the files are edited during a run.
-_SOURCES = _source_digest()
+_use_own_symbol_names()
+os.register_at_fork(after_in_child=_use_own_symbol_names)
 
 
 def cpu_name() -> str:
@@ -51,12 +60,16 @@ def cpu_name() -> str:
 
 class KernelCache(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._name = f"{function.__module__}.{function.__qualname__}"
-        self._own_source = hashlib.sha256(Path(function.__code__.co_filename).read_bytes()).hexdigest()
+        self._function = function
+        self._missed: dict[Any, Fingerprint | None] = {}  # as they were before numba began to compile
 
     def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
         require_usable_settings()  # numba asks here before it compiles
-        key = self._key(signature, context.codegen())
+        arguments = tuple(normalize_signature(signature)[0])
+        fingerprint = self._missed[arguments] = self._fingerprint(arguments)
+        if fingerprint is None:
+            return None
+        key = _key(fingerprint, context.codegen())
         entry = entries.get(key) or read_entry(key)
         if entry is None:
             return None
@@ -67,16 +80,46 @@ class KernelCache(NullCache):
         except Exception:
             return None
         entries[key] = entry
-        return compiled
+        self._note_compiled(arguments, self._missed.pop(arguments))
+        # A script's functions and classes are unpickled as copies, which no call would match.
+        return compiled._replace(signature=compiled.signature.replace(args=arguments))
 
     def save_overload(self, signature: Any, compiled: CompileResult) -> None:
-        compilations.append(self._name)
-        if not compiled.library.has_dynamic_globals:  # addresses mean nothing to another process
-            key = self._key(signature, compiled.codegen)
-            entries[key] = zlib.compress(dumps(compiled._reduce()))
-            write_entry(key, entries[key])
+        compilations.append(f"{self._function.__module__}.{self._function.__qualname__}")
+        arguments = tuple(normalize_signature(signature)[0])
+        fingerprint = self._missed.pop(arguments, None)
+        self._note_compiled(arguments, fingerprint)
+        if fingerprint and not compiled.library.has_dynamic_globals:  # addresses hold in one process only
+            try:
+                entry = zlib.compress(dumps(compiled._reduce()))
+            except (pickle.PicklingError, TypeError):
+                return
+            key = _key(fingerprint, compiled.codegen)
+            entries[key] = entry
+            write_entry(key, entry)
 
-    def _key(self, signature: Any, codegen: Any) -> str:
-        versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
-        shaped_by = (_SOURCES, self._own_source, self._name, signature, codegen.magic_tuple(), versions)
-        return hashlib.sha256(repr(shaped_by).encode()).hexdigest()[:32]
+    def _fingerprint(self, arguments: tuple[Any, ...]) -> Fingerprint | None:
+        try:
+            fingerprint = Fingerprint(self._function, arguments)
+            return fingerprint if all(map(_is_up_to_date, fingerprint.callees)) else None
+        except UnknownValueError:
+            return None
+
+    def _note_compiled(self, arguments: tuple[Any, ...], fingerprint: Fingerprint | None) -> None:
+        if fingerprint:
+            made = [(callee.py_func, callee.overloads) for callee in fingerprint.callees]
+            for function, signatures in [(self._function, [arguments]), *made]:
+                digests = dict.fromkeys(signatures, Fingerprint(function).digest)
+                _compiled_as[function] = digests | _compiled_as.get(function, {})
+
+
+def _is_up_to_date(callee: Any) -> bool:
+    """A callee that is already compiled keeps the values that its globals had then."""
+    known, now = _compiled_as.get(callee.py_func, {}), Fingerprint(callee.py_func).digest
+    return all(known.get(arguments) == now for arguments in callee.overloads)
+
+
+def _key(fingerprint: Fingerprint, codegen: Any) -> str:
+    versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+    shaped_by = (fingerprint.digest, codegen.magic_tuple(), versions)
+    return hashlib.sha256(repr(shaped_by).encode()).hexdigest()[:32]

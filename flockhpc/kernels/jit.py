@@ -19,7 +19,7 @@ _FLAGS = {"error_model": "numpy", "boundscheck": False, "no_cfunc_wrapper": True
 def _compile(function: Callable[..., Any], **flags: bool) -> Any:
     if numba.config.DISABLE_JIT:  # set since the import; numba would hand back plain Python
         require_usable_settings()
-    return numba.njit(**_FLAGS, **flags)(function)
+    return numba.njit(**_FLAGS | flags)(function)
 
 
 def kernel(function: Function) -> Function:
@@ -32,6 +32,11 @@ def kernel(function: Function) -> Function:
 def routine(function: Function) -> Function:
     """Compile a function that kernels call."""
     return cast(Function, _compile(function))
+
+
+def checked_routine(function: Function) -> Function:
+    """Compile a user's function that kernels call. An index out of range raises, as it does in Python."""
+    return cast(Function, _compile(function, boundscheck=True))
 
 
 def inline(function: Function) -> Function:

@@ -19,24 +19,15 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from flockhpc.kernels.jit import inline, routine
+from flockhpc.core.streams import LANES, Stream, new_stream
+from flockhpc.kernels.jit import inline, kernel, routine
 from flockhpc.kernels.simd.elementary import bits_of, float_from_bits, log, sincos
 
-__all__ = ["LANES", "Stream", "fill_bits", "fill_normal", "fill_uniform", "new_stream"]
-
-LANES = 8
-
-Stream = NDArray[np.uint64]
+__all__ = ["LANES", "Stream", "fill_bits", "fill_normal", "fill_uniform", "new_stream", "normal", "uniform"]
 
 _BITS_OF_1 = np.float64(1.0).view(np.uint64)
 _ANGLE_BITS = 24
 _ANGLE_MASK = np.uint64(2**_ANGLE_BITS - 1)
-
-
-def new_stream(stream_key: int) -> Stream:
-    """The stream of a 128-bit key: rows a, b, c and counter of SFC64, one column a lane."""
-    seeds = np.random.SeedSequence(stream_key).spawn(LANES)
-    return np.column_stack([np.random.SFC64(seed).state["state"]["state"] for seed in seeds])
 
 
 @intrinsic
@@ -107,8 +98,8 @@ def fill_uniform(stream: Stream, out: NDArray[np.float64]) -> None:
 
 @inline
 def _radius(word: np.uint64) -> float:
-    uniform = 2.0 - _one_to_two((word & ~_ANGLE_MASK) >> np.uint64(12))  # on (0, 1]
-    return math.sqrt(-2.0 * log(uniform))
+    fraction = 2.0 - _one_to_two((word & ~_ANGLE_MASK) >> np.uint64(12))  # on (0, 1]
+    return math.sqrt(-2.0 * log(fraction))
 
 
 @inline
@@ -136,3 +127,27 @@ def fill_normal(stream: Stream, out: NDArray[np.float64]) -> None:
     if words.size > pairs:
         word = bits_of(words[pairs])
         words[pairs] = _radius(word) * sincos(_angle(word))[1]
+
+
+@routine
+def _require_stream(stream: Stream) -> None:
+    if stream.shape != (4, LANES):
+        raise ValueError("the first argument must be the task's stream")
+
+
+@kernel
+def uniform(stream: Stream, shape: int | tuple[int, ...]) -> NDArray[np.float64]:
+    """An array of uniform deviates on [0, 1), in Python or in a kernel. This advances `stream`."""
+    _require_stream(stream)
+    out = np.empty(shape)
+    fill_uniform(stream, out.reshape(out.size))
+    return out
+
+
+@kernel
+def normal(stream: Stream, shape: int | tuple[int, ...]) -> NDArray[np.float64]:
+    """An array of standard normal deviates, in Python or in a kernel. This advances `stream`."""
+    _require_stream(stream)
+    out = np.empty(shape)
+    fill_normal(stream, out.reshape(out.size))
+    return out

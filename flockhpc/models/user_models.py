@@ -2,16 +2,23 @@
 
 import copy
 import inspect
+import math
 import re
 from collections import Counter
+from collections.abc import Callable, Mapping
+from functools import partial
+from numbers import Real
 
 from flockhpc.core.model import Model
-from flockhpc.models import REGISTRY
-from flockhpc.usercode.code import Code, UserCodeError
+from flockhpc.core.physics import Observable, Parameter
+from flockhpc.core.tasks import Parameters, Value
+from flockhpc.models import REGISTRY, get_model
+from flockhpc.usercode.code import Code, UserCodeError, fault_of
 from flockhpc.usercode.running import blaming, load_module
 
 NAME = re.compile(r"[a-z][a-z0-9_]{0,39}")
 NAME_RULE = "up to 40 lower-case letters, digits and underscores, beginning with a letter"
+_KINDS = ("int", "float", "word", "start")
 
 _loaded: dict[tuple[str, str], Model] = {}
 
@@ -21,12 +28,38 @@ def load_user_model(code: Code) -> Model:
     if key not in _loaded:
         with blaming(code):
             model = _find(code)
+          
             if getattr(model, "name", "") in ("", *_inherited_names(model)):
-                model.name = re.sub(r"\W", "_", code.path.stem.lower(), flags=re.ASCII).strip("_")
+                vars(model)["name"] = _name_from(code.path.stem)
+            vars(model)["resolve"] = partial(_checked_resolve, model)
             if fault := _fault(model):
                 raise UserCodeError(f"{code.entry}:{_line_of(model)}: {fault}")
         _loaded[key] = model
     return _loaded[key]
+
+
+def _name_from(stem: str) -> str:
+    name = re.sub(r"\W", "_", stem.lower(), flags=re.ASCII).strip("_")
+    return (name if name[:1].isalpha() else f"model_{name}")[:40].rstrip("_")
+
+
+def _checked_resolve(model: Model, given: Parameters, notify: Callable[[str, str], None]) -> dict[str, Value]:
+    """Tasks are named by what `resolve` returns, so a key that it dropped would merge different points."""
+    resolve = type(model).resolve
+    point = resolve(model, dict(given), notify)
+    if not isinstance(point, Mapping):
+        raise fault_of(resolve, f"must return the parameters as a dict, not {type(point).__name__}")
+    for parameter in model.parameters:
+        if parameter.name in given and parameter.name not in point and parameter.instead_of not in point:
+            raise fault_of(resolve, f'must return "{parameter.name}" too, or its values would share one task')
+    declared = {parameter.name for parameter in model.parameters}
+    for key, value in point.items():
+        if key not in declared and not (isinstance(key, str) and key.isidentifier()):
+            raise fault_of(resolve, f"gives the key {key!r}, which is no name")
+        if not (isinstance(value, str) or (isinstance(value, Real) and math.isfinite(value))):
+            raise fault_of(resolve, f"gives {key} = {value!r}; it must be a finite number or a word")
+    # Adding zero turns -0.0, which would name another task, into 0.0.
+    return {key: value if isinstance(value, str) else value + 0 for key, value in point.items()}
 
 
 def _inherited_names(model: Model) -> list[str]:
@@ -58,11 +91,34 @@ def _line_of(model: object) -> int:
         return 1
 
 
+def _inheritance_fault(model: Model) -> str:
+    """A built-in model's kernels need all of its parameters, and fill just its series."""
+    if not type(model).simulation.__module__.startswith("flockhpc."):
+        return ""
+    for family in (REGISTRY[name] for name in _inherited_names(model)):
+        own = {parameter.name for parameter in model.parameters}
+        if lost := [each.name for each in family.parameters if each.name not in own]:
+            parent = type(get_model(family.name)).__name__
+            return f'the parameter "{lost[0]}" is missing; write parameters = (*{parent}.parameters, ...)'
+        if [each.name for each in model.series] != [each.name for each in family.series]:
+            return "the series of a built-in model are fixed; add yours under `observables` in the deck"
+    return ""
+
+
 def _fault(model: Model) -> str:
     if model.name in REGISTRY:
         return f'"{model.name}" is the name of a built-in model; give the class another `name`'
     if missing := [key for key in ("parameters", "series") if not getattr(model, key, None)]:
         return f"the model has no `{missing[0]}`"
+    for key, kind in (("parameters", Parameter), ("series", Observable)):
+        listed = getattr(model, key)
+        if not isinstance(listed, tuple | list) or not all(isinstance(each, kind) for each in listed):
+            return f"`{key}` must be a tuple of {kind.__name__}s; a tuple of one needs a comma: (a,)"
+    for parameter in model.parameters:
+        if parameter.kind not in _KINDS:
+            return f'the parameter "{parameter.name}" has the kind {parameter.kind!r}; use one of {_KINDS}'
+    if fault := _inheritance_fault(model):
+        return fault
     names = {
         "name": [model.name],
         "parameter": [parameter.name for parameter in model.parameters],

@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import inspect
 import json
 import os
 import re
@@ -17,10 +18,18 @@ from flockhpc.core.errors import FlockError
 MOST_BYTES = 1_000_000  # of all the files together; they travel to a worker with each slice
 # These compile a function and do nothing else, so a function that nobody calls stays without effect.
 _COMPILERS = re.compile(r"(\w+\.)*(n?jit|kernel|routine|inline)\b")
+_MAIN_TESTS = ("__name__ == '__main__'", "'__main__' == __name__")
 
 
 class UserCodeError(FlockError):
     """The message begins with the user's file and line."""
+
+
+def fault_of(function: Any, rule: str) -> UserCodeError:
+    """For a user's function that raised nothing, but broke a rule."""
+    body = getattr(inspect.unwrap(function), "__code__", None)
+    place = f"{Path(body.co_filename).name}:{body.co_firstlineno}: " if body else ""
+    return UserCodeError(f"{place}{getattr(function, '__name__', function)} {rule}")
 
 
 @dataclass(frozen=True)
@@ -77,13 +86,24 @@ def _parse(path: Path, room: int) -> tuple[str, ast.Module]:
                 f"{path}: the code has more than {MOST_BYTES:,} bytes; install it as a package"
             )
         text = _decode(content)
-        return text, ast.parse(text, str(path))
+        return text, _without_main_block(ast.parse(text, str(path)))
     except OSError as error:
         raise UserCodeError(f"{path}: cannot be read: {error.strerror}") from None
     except SyntaxError as error:
         raise UserCodeError(f"{path}:{error.lineno or 1}: {type(error).__name__}: {error.msg}") from None
     except (ValueError, RecursionError, MemoryError) as error:
         raise UserCodeError(f"{path}: is not Python source in UTF-8 ({error})") from None
+
+
+def _without_main_block(tree: ast.Module) -> ast.Module:
+    """`if __name__ == "__main__":` never runs here, so what it holds and imports is no part of the code."""
+    body: list[ast.stmt] = []
+    for node in tree.body:
+        if isinstance(node, ast.If) and ast.unparse(node.test) in _MAIN_TESTS:
+            body += node.orelse
+        else:
+            body.append(node)
+    return ast.Module(body, [])
 
 
 def _decode(content: bytes) -> str:

@@ -98,3 +98,62 @@ def test_a_bad_model_is_refused_with_the_lines_of_both_files(tmp_path, old, new,
     edit(tmp_path / "walkers.py", old, new)
     with pytest.raises(DeckError, match=rf"deck\.yaml:1: model: .*{cause}"):
         load_deck(deck)
+
+
+def with_resolve(folder, result, **top):
+    deck = walkers_deck(folder, **top)
+    method = f"def resolve(self, given, notify):\n        return {result}\n\n    def detector"
+    edit(folder / "walkers.py", "def detector", method)
+    return deck
+
+
+@pytest.mark.parametrize(
+    ("result", "cause"),
+    [
+        ("{'n': given['n']}", 'must return "kick" too'),
+        ("None", "must return the parameters as a dict"),
+        ("given | {'kick': np.nan}", "gives kick = nan"),
+        ("given | {'extra': [1, 2]}", r"gives extra = \[1, 2\]"),
+        ("given | {'a/b': 1}", "gives the key 'a/b'"),
+    ],
+)
+def test_a_resolve_that_would_merge_or_misname_tasks_is_refused(tmp_path, result, cause):
+    with pytest.raises(DeckError, match=rf"walkers\.py:38: resolve {cause}"):
+        load_deck(with_resolve(tmp_path, result))
+
+
+def test_a_value_that_resolve_derives_is_stored_with_its_task(tmp_path):
+    deck = with_resolve(tmp_path, "given | {'twice': np.float32(2 * given['kick'])}")
+    with open_results(run_here(deck, tmp_path / "out")) as results:
+        assert [task.parameters["twice"] for task in results.select()] == [1, 4]
+
+
+def test_minus_zero_names_the_same_task_as_zero(tmp_path):
+    deck = with_resolve(tmp_path, "given | {'kick': 0.0 * (given['kick'] - 1)}")
+    assert [repr(task.parameters["kick"]) for task in load_deck(deck).tasks] == ["0.0"]
+
+
+@pytest.mark.parametrize(
+    ("file", "name"), [("2d walk.py", "model_2d_walk"), ("群.py", "model"), ("a" * 50 + ".py", "a" * 40)]
+)
+def test_any_file_name_gives_a_model_a_name(tmp_path, file, name):
+    deck = walkers_deck(tmp_path, model=file)
+    (tmp_path / "walkers.py").rename(tmp_path / file)
+    assert list(load_deck(deck).models) == [name]
+
+
+def test_a_script_with_dataclasses_prints_and_a_main_block_is_a_model(tmp_path, capsys):
+    deck, file = walkers_deck(tmp_path), tmp_path / "walkers.py"
+    edit(file, "import numpy", "from __future__ import annotations\nimport dataclasses\nimport numpy")
+    edit(
+        file,
+        "class Walkers(Model):",
+        "@dataclasses.dataclass\nclass Walkers(Model):\n    a: int = 1",
+    )
+    edit(file, "        clock =", "        print('starting', self.a)\n        clock =")
+    run_here(deck, tmp_path / "out")
+    assert "starting 1" in capsys.readouterr().out
+    (tmp_path / "plots.py").write_text("not Python")
+    file.write_text(file.read_text() + 'if __name__ == "__main__":\n    import plots\n    raise SystemExit\n')
+    with open_results(run_here(walkers_deck(tmp_path, 70), tmp_path / "out")) as results:
+        assert results.summary["status"].tolist() == ["complete"] * 2

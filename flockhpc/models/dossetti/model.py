@@ -10,7 +10,7 @@ docs/model.md describes the parameters, the starts, the observables and the opti
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,12 +18,14 @@ from numpy.typing import NDArray
 
 from flockhpc.core.model import HISTOGRAM_BINS, Histogram, Model, Particles, State, Trajectory
 from flockhpc.core.tasks import Parameters, Value
+from flockhpc.kernels.addresses import call_at
 from flockhpc.kernels.averages import mean
 from flockhpc.kernels.jit import kernel, routine
 from flockhpc.kernels.knn.search import make_search, mean_neighbour_distance, neighbour_sums, search_variant
 from flockhpc.kernels.memory import aligned, borrowed
 from flockhpc.models.dossetti import observables
 from flockhpc.models.dossetti import parameters as keys
+from flockhpc.models.dossetti.forces import AddedForce, added_force
 from flockhpc.models.dossetti.integrators import Scheme, correct, half_kick, make_scheme, predict
 from flockhpc.models.dossetti.noise import (
     Relaxation,
@@ -38,7 +40,9 @@ from flockhpc.models.dossetti.repulsion import Cores, make_cores, repel
 from flockhpc.models.dossetti.starts import initial_flock
 from flockhpc.models.dossetti.state import Floats, Flock
 
-__all__ = ["MODEL"]
+__all__ = ["MODEL", "Dossetti"]
+
+_OWN_KEYS = frozenset(parameter.name for parameter in keys.PARAMETERS)
 
 
 class _Constants(NamedTuple):
@@ -47,6 +51,7 @@ class _Constants(NamedTuple):
     noise: Relaxation
     scheme: Scheme
     scales: Scales
+    force_address: int  # of a subclass's force, or 0
 
 
 @kernel
@@ -56,13 +61,14 @@ def _run(
     search: Any,
     cores: Cores,
     scratch: Floats,
+    force_values: Floats,
     stride: int,
     rows: Floats,
     counts: NDArray[np.int64],
 ) -> None:
     """Take `stride` steps before each of the `rows`, or just once if there are none."""
-    flock, search, cores, scratch = borrowed((flock, search, cores, scratch))
-    mu, eta, noise, scheme, scales = constants
+    flock, search, cores, scratch, force_values = borrowed((flock, search, cores, scratch, force_values))
+    mu, eta, noise, scheme, scales, force_address = constants
     x, y, vx, vy = flock.position[0], flock.position[1], flock.velocity[0], flock.velocity[1]
     ux, uy = flock.propulsion[0], flock.propulsion[1]
 
@@ -80,6 +86,11 @@ def _run(
                 _sums_without_search(mu, flock.velocity, flock.propulsion)
             advance_noise(flock.z, noise, flock.stream, scratch[0])  # Eq. 3
             _propel(ux, uy, flock.z, eta, scratch[0])  # Eq. 6
+            if force_address:
+                call_at(
+                    force_address,
+                    (flock.position, flock.centre, flock.velocity, force_values, flock.propulsion),
+                )
             correct(flock, scheme)
             count_step(flock, scales)
         if len(rows):
@@ -106,21 +117,33 @@ def _sums_without_search(mu: int, velocity: Floats, sums: Floats) -> None:
 
 
 class DossettiTrajectory(Trajectory):
-    def __init__(self, parameters: Parameters, state: State, dt: float) -> None:
+    def __init__(self, model: "Dossetti", parameters: Parameters, state: State, dt: float) -> None:
         n, mu = int(parameters["n"]), int(parameters["mu"])
         eta, kappa, tc = (float(parameters[key]) for key in ("eta", "kappa", "tc"))
         scheme = make_scheme(
-            str(parameters["integrator"]), dt, kappa, float(parameters["groot_warren_lambda"])
+            str(parameters["integrator"]),
+            dt,
+            kappa if model.centring else 0.0,
+            float(parameters["groot_warren_lambda"]),
         )
         self._flock = Flock(**{name: aligned(array) for name, array in state.items()})
-        self._constants = _Constants(mu, eta, relaxation(dt, tc), scheme, make_scales(kappa, dt))
+        self._force = force = _force_of(model)
+        self._force_values = force.values(parameters) if force else np.empty(0)
+        address = force.address(self._flock, self._force_values) if force else 0
+        self._constants = _Constants(mu, eta, relaxation(dt, tc), scheme, make_scales(kappa, dt), address)
         # mu = 0 never searches, but a workspace of the usual type lets it share the compiled code.
         self._search = make_search(n, max(mu, 1))
         self._cores = make_cores(n, float(parameters["core_diameter"]), float(parameters["core_stiffness"]))
         self._scratch = aligned(np.zeros((2, n)))
 
     def _run(self, stride: int, rows: Floats, counts: NDArray[np.int64]) -> None:
-        _run(self._flock, self._constants, self._search, self._cores, self._scratch, stride, rows, counts)
+        workspace = (self._search, self._cores, self._scratch, self._force_values)
+        try:
+            _run(self._flock, self._constants, *workspace, stride, rows, counts)
+        except Exception:
+            if self._force:
+                self._force.repeat_in_python(self._flock, self._force_values)
+            raise
 
     def advance(self, steps: int) -> None:
         self._run(steps, np.empty((0, 0)), np.empty((0, 0), np.int64))
@@ -143,10 +166,20 @@ class DossettiTrajectory(Trajectory):
 
 
 class Dossetti(DossettiPhysics, Model):
+    """The main model. A subclass may add parameters and a `force`; docs/new-model.md has an example."""
+
     divergence_advice = "a smaller dt may cure it"
+    # A static method that gives an added force on each particle, with shape (n, 2). It names what it needs:
+    # `position`, `offset` (from the centre of mass), `velocity`, and any parameter that is a number.
+    force: Callable[..., Any] | None = None
+    centring = True  # False leaves out -kappa (x_i - X_cm), so that `force` replaces it
 
     def resolve(self, given: Parameters, notify: keys.Notify) -> dict[str, Value]:
-        return keys.resolve(given, notify)
+        added = {key: value for key, value in given.items() if key not in _OWN_KEYS}
+        point = keys.resolve(given, notify) | added
+        if force := _force_of(self):
+            force.values(point)  # so that wrong arguments refuse the deck, before any task fails
+        return point
 
     def time_step(self, parameters: Parameters) -> float:
         return float(parameters["dt"])
@@ -166,12 +199,17 @@ class Dossetti(DossettiPhysics, Model):
     def initial_state(self, parameters: Parameters, stream_key: int, given: Particles | None) -> State:
         flock = initial_flock(parameters, stream_key, given)
         # Steps of no length move nothing. They find the forces at t = 0, and fill the integrator's memory.
-        at_rest = DossettiTrajectory(parameters, flock._asdict(), 0.0)
+        at_rest = DossettiTrajectory(self, parameters, flock._asdict(), 0.0)
         at_rest.advance(2)
         return at_rest.state() | {"steps": flock.steps}
 
     def simulation(self, parameters: Parameters, state: State) -> Trajectory:
-        return DossettiTrajectory(parameters, state, self.time_step(parameters))
+        return DossettiTrajectory(self, parameters, state, self.time_step(parameters))
+
+
+def _force_of(model: Dossetti) -> AddedForce | None:
+    function = type(model).force
+    return None if function is None else added_force(function, tuple(model.parameters))
 
 
 MODEL = Dossetti()

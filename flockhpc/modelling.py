@@ -1,0 +1,26 @@
+"""What a model in a user's own file is written against. docs/new-model.md describes it.
+
+Subclass `Dossetti` to change a force of the main model, or `Model` to write one from scratch.
+"""
+
+from flockhpc.core.model import Histogram, ParameterError
+from flockhpc.core.physics import Average, Detector, Observable, Parameter, StateName
+from flockhpc.kernels.jit import kernel
+from flockhpc.kernels.random import normal, uniform
+from flockhpc.models.dossetti.model import Dossetti
+from flockhpc.models.stepping import Model
+
+__all__ = [
+    "Average",
+    "Detector",
+    "Dossetti",
+    "Histogram",
+    "Model",
+    "Observable",
+    "Parameter",
+    "ParameterError",
+    "StateName",
+    "kernel",
+    "normal",
+    "uniform",
+]

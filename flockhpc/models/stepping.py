@@ -1,0 +1,130 @@
+"""A model that is written as a start and a step, with the bookkeeping done for it."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from flockhpc.core import model as core
+from flockhpc.core.model import HISTOGRAM_BINS, Histogram, Particles, State
+from flockhpc.core.physics import Observable
+from flockhpc.core.streams import Stream, new_stream
+from flockhpc.core.tasks import Parameters
+from flockhpc.usercode.code import fault_of
+
+_ROUNDING = 1e-9
+
+
+class Model(core.Model):
+    """Set `parameters`, and write `start`, `step` and `particles`. docs/new-model.md has an example."""
+
+    series: tuple[Observable, ...] = (Observable("psi", "magnitude of the mean velocity", "1"),)
+
+    @abstractmethod
+    def start(self, parameters: Parameters, stream: Stream) -> Mapping[str, ArrayLike]:
+        """The state at t = 0: arrays or numbers, by name. `stream` is added to it as "stream".
+
+        If a deck starts from stored particles, they arrive as a further argument, `given`.
+        """
+
+    @abstractmethod
+    def step(self, state: State, parameters: Parameters) -> None:
+        """Change `state` by one time step. Draw random numbers from `state["stream"]` alone."""
+
+    @abstractmethod
+    def particles(self, state: State, parameters: Parameters) -> tuple[ArrayLike, ArrayLike]:
+        """Positions and velocities, each of shape (n, 2)."""
+
+    def advance(self, state: State, parameters: Parameters, steps: int) -> None:
+        """Take `steps` steps. A model whose step is very short can do all of them in one kernel."""
+        for _ in range(steps):
+            if self.step(state, parameters) is not None:
+                raise fault_of(self.step, "must change the state that it is given, and return nothing")
+            state.update(_as_restored(state))
+
+    def measure(self, state: State, parameters: Parameters) -> Mapping[str, float]:
+        """One value for each of `series`, by name."""
+        velocity = _particles(self, state, parameters).velocity
+        return {"psi": float(np.sqrt(np.square(velocity.mean(axis=0)).sum()))}
+
+    def histograms(self, parameters: Parameters) -> tuple[Histogram, ...]:
+        """Each one counts the series of its name."""
+        return (Histogram(*self.series[0], 0.0, 1.0),)
+
+    def step_seconds(self, parameters: Parameters) -> float:
+        return 2e-5 + 1e-7 * int(parameters["n"])
+
+    def initial_state(self, parameters: Parameters, stream_key: int, given: Particles | None) -> State:
+        stream = new_stream(stream_key)
+        state = self.start(parameters, stream, **({} if given is None else {"given": given}))
+        if not isinstance(state, Mapping):
+            raise fault_of(self.start, f"must return a dict of arrays, not {type(state).__name__}")
+        return _checked({"stream": stream, **state}, self.start)
+
+    def simulation(self, parameters: Parameters, state: State) -> core.Trajectory:
+        return _Stepper(self, parameters, state)
+
+
+class _Stepper(core.Trajectory):
+    def __init__(self, model: Model, parameters: Parameters, state: State) -> None:
+        self._model, self._parameters, self._state = model, dict(parameters), state
+        self._names = [series.name for series in model.series]
+        self._histograms = model.histograms(parameters)
+        if unknown := [each.name for each in self._histograms if each.name not in self._names]:
+            raise fault_of(model.histograms, f'names "{unknown[0]}", which is no series')
+
+    def advance(self, steps: int) -> None:
+        self._model.advance(self._state, dict(self._parameters), steps)
+        self._state = _checked(self._state, self._model.step)
+
+    def record(self, stride: int, rows: NDArray[np.float64], counts: NDArray[np.int64]) -> None:
+        for row in rows:
+            self.advance(stride)
+            values = self._model.measure(self.state(), dict(self._parameters))
+            if not isinstance(values, Mapping) or set(values) != set(self._names):
+                raise fault_of(
+                    self._model.measure, f"must return a dict with the keys {', '.join(self._names)}"
+                )
+            if arrays := [name for name in self._names if np.ndim(values[name])]:
+                raise fault_of(self._model.measure, f'must give one number for "{arrays[0]}"')
+            row[:] = [values[name] for name in self._names]
+        for histogram, count in zip(self._histograms, counts, strict=True):
+            _tally(count, rows[:, self._names.index(histogram.name)], histogram.low, histogram.high)
+
+    def state(self) -> State:
+        return _as_restored(self._state)
+
+    def particles(self) -> Particles:
+        return _particles(self._model, self.state(), dict(self._parameters))
+
+
+def _as_restored(state: Mapping[str, Any]) -> State:
+    """As a checkpoint gives it back. NumPy's rounding depends on layout, and two names may share memory."""
+    return {name: np.array(value, order="C") for name, value in state.items()}
+
+
+def _checked(state: Mapping[str, Any], maker: Any) -> State:
+    arrays = _as_restored(state)
+    for name, array in arrays.items():
+        if not isinstance(name, str) or array.dtype.kind not in "biufc":
+            raise fault_of(
+                maker, f"must leave only numbers and arrays of them in the state; {name!r} is neither"
+            )
+    return arrays
+
+
+def _particles(model: Model, state: State, parameters: Parameters) -> Particles:
+    found, n = model.particles(state, parameters), parameters["n"]
+    if not isinstance(found, tuple | list) or [np.shape(each) for each in found] != [(n, 2)] * 2:
+        raise fault_of(model.particles, f"must return a position and a velocity, each of shape ({n}, 2)")
+    return Particles(*(np.array(each, np.float64, order="C") for each in found))
+
+
+def _tally(counts: NDArray[np.int64], values: NDArray[np.float64], low: float, high: float) -> None:
+    # A fully ordered flock has psi = 1 up to rounding, which belongs in the last bin.
+    inside = (values >= low) & (values <= high + _ROUNDING * (high - low))
+    counts[1:-1] += np.histogram(np.minimum(values[inside], high), HISTOGRAM_BINS, (low, high))[0]
+    counts[0] += np.count_nonzero(values < low)
+    counts[-1] += np.count_nonzero(~inside & ~(values < low))
