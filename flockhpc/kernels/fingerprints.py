@@ -171,8 +171,8 @@ def _known_name(value: Any) -> object:
         if _is_own(value._defn) or _is_library(value._defn.__module__):
             return value._defn.__module__, value._defn.__qualname__
     elif isinstance(value, np.ufunc):
-        if vars(np).get(value.__name__) is value:
-            return "numpy", value.__name__
+        if vars(np).get(name := value.__name__) is value:
+            return "numpy", name
     elif inspect.isroutine(value) and _is_library(getattr(value, "__module__", None)):
         return value.__module__, value.__qualname__
     raise UnknownValueError(type(value))

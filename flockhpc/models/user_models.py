@@ -28,9 +28,8 @@ def load_user_model(code: Code) -> Model:
     if key not in _loaded:
         with blaming(code):
             model = _find(code)
-          
             if getattr(model, "name", "") in ("", *_inherited_names(model)):
-                vars(model)["name"] = _name_from(code.path.stem)
+                model.name = _name_from(code.path.stem)
             vars(model)["resolve"] = partial(_checked_resolve, model)
             if fault := _fault(model):
                 raise UserCodeError(f"{code.entry}:{_line_of(model)}: {fault}")
@@ -110,10 +109,10 @@ def _fault(model: Model) -> str:
         return f'"{model.name}" is the name of a built-in model; give the class another `name`'
     if missing := [key for key in ("parameters", "series") if not getattr(model, key, None)]:
         return f"the model has no `{missing[0]}`"
-    for key, kind in (("parameters", Parameter), ("series", Observable)):
+    for key, entry in (("parameters", Parameter), ("series", Observable)):
         listed = getattr(model, key)
-        if not isinstance(listed, tuple | list) or not all(isinstance(each, kind) for each in listed):
-            return f"`{key}` must be a tuple of {kind.__name__}s; a tuple of one needs a comma: (a,)"
+        if not isinstance(listed, tuple | list) or not all(isinstance(each, entry) for each in listed):
+            return f"`{key}` must be a tuple of {entry.__name__}s; a tuple of one needs a comma: (a,)"
     for parameter in model.parameters:
         if parameter.kind not in _KINDS:
             return f'the parameter "{parameter.name}" has the kind {parameter.kind!r}; use one of {_KINDS}'

@@ -19,6 +19,7 @@ from flockhpc.core.errors import FlockError
 from flockhpc.usercode.code import Code, UserCodeError
 
 _LONGEST_CAUSE = 300
+_NUMBAS_PLACE = re.compile(r'File "([^"]+)", line (\d+)|During: .* at (/.+) \((\d+)\)')
 
 
 class _Package(MetaPathFinder, Loader):
@@ -100,7 +101,7 @@ def _place(code: Code, error: BaseException, line: int) -> str:
     places = [(frame.f_code.co_filename, number) for frame, number in frames]
     # numba compiles with no frame of the user's, and quotes the place in its message, the innermost first.
     if type(error).__module__.startswith("numba"):
-        quoted = re.findall(r'File "([^"]+)", line (\d+)', str(error))
+        quoted = [(a or c, b or d) for a, b, c, d in _NUMBAS_PLACE.findall(str(error))]
         places += [(str(Path(path).absolute().resolve()), int(number)) for path, number in reversed(quoted)]
         files |= {str(Path(path).resolve()): file for path, file in files.items()}
     own = [f"{files[path]}:{number}" for path, number in places if path in files]
