@@ -19,7 +19,16 @@ mkfs.ext4 -q "$exchange/disk" 1G >/dev/null
 cat >"$exchange/init" <<'INIT'
 #!/bin/bash
 source "${0%/*}/settings"
-boot() {
+halt_after() {
+    "$@"
+    echo $? >&3
+    sync /dev/fd/{1,3}
+    echo o >/proc/sysrq-trigger
+    sleep 60
+}
+export -f halt_after
+boot() (
+    set -e
     mountpoint -q /dev || mount -t devtmpfs dev /dev
     mkdir -p /dev/shm /dev/pts
     ln -s /proc/self/fd /dev/fd
@@ -27,15 +36,12 @@ boot() {
     mkdir /dev/shm/lib
     ln -s /usr/lib/uml/modules /dev/shm/lib/modules
     modprobe --dirname /dev/shm --all bridge veth nfsd nfsv3 nfsv4
-    tests/cluster/isolated.sh "${command[@]}"
-}
+    # It halts from within. Leaving the namespaces would end the NFS server, and its clients would hang.
+    tests/cluster/isolated.sh bash -c 'halt_after "$@"' bash "${command[@]}"
+)
 mount -t proc proc /proc
 mount -t hostfs -o "$exchange" exchange "$exchange" # the one folder that it can write
-(set -e; boot) </dev/null >>"$exchange/output" 2>&1
-echo $? >"$exchange/status"
-sync "$exchange"/{output,status}
-echo o >/proc/sysrq-trigger
-sleep 60
+halt_after boot </dev/null >>"$exchange/output" 2>&1 3>"$exchange/status"
 INIT
 chmod +x "$exchange/init"
 
