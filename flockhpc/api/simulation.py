@@ -7,7 +7,6 @@ import os
 import time
 import warnings
 from collections.abc import Callable
-from decimal import Decimal
 from functools import partial
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -148,8 +147,7 @@ class Simulation:
         digest = hashlib.sha256(json.dumps(["branch", self._stream_key, steps, key]).encode()).digest()
         other = self.copy()
         other._stream_key, other._branches = int.from_bytes(digest[:16], "little"), (*self._branches, key)
-        model: Any = self._model
-        other._now = _Moment(steps, model.rekeyed(_copied(state), other._stream_key))
+        other._now = _Moment(steps, self._model.rekeyed(_copied(state), other._stream_key))
         return other
 
     def __copy__(self) -> "Simulation":
@@ -223,13 +221,14 @@ def _count(name: str, given: object, unit: float, units: str, most: int, least: 
     """How many `unit`s make the time `given`."""
     if isinstance(given, np.ndarray) and given.ndim == 0:
         given = given[()]
-    if isinstance(given, bool) or not isinstance(given, Real | Decimal):
+    if isinstance(given, bool) or not isinstance(given, Real):
         raise UsageError(f"{name} is {given!r}; give a number, in the model's time units")
-    if not 0 <= float(given) <= most * unit:
+    if not 0 <= given <= most * unit:  # type: ignore[operator]
         raise UsageError(f"{name} is {given}; it must be from {least * unit:.15g} to {most * unit:.15g}")
     ratio = float(str(given) if isinstance(given, np.floating) else given) / unit
     # The absolute part allows for the rounding in a difference of times, as in `advance(end - flock.time)`.
-    if round(ratio) < least or not math.isclose(ratio, round(ratio), rel_tol=1e-13, abs_tol=1e-6):
+    is_whole = math.isclose(ratio, round(ratio), rel_tol=1e-13, abs_tol=1e-6 if ratio > 0.5 else 0)
+    if round(ratio) < least or not is_whole:
         counts = dict.fromkeys(max(count, 1) for count in (math.floor(ratio), math.ceil(ratio)))
         nearest = " or ".join(f"{count * unit:.15g}" for count in counts)
         raise UsageError(f"{name}: {given} is no whole number of {units} of {unit:.15g}; use {nearest}")

@@ -1,14 +1,17 @@
 """`flockhpc.run`: the command line's sweep, as a guest in a user's program."""
 
 import hashlib
+import inspect
 import os
 import signal
 import sys
 import threading
 import time
-from collections.abc import Mapping
+import traceback
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -93,15 +96,17 @@ def run(
     started = time.monotonic()
     if isinstance(workers, bool) or not isinstance(workers, Integral) or not 1 <= workers <= MOST_WORKERS:
         raise UsageError(f"workers is {workers!r}; give a whole number from 1 to {MOST_WORKERS:,}")
-    alone = serial or launcher.launched_size() == 1 or launcher.in_interactive_step()
+    _refuse_call_from_a_decks_code()
+    prepare = partial(_prepare, deck, output, walltime, started)
     try:
-        if alone:
-            sweep = _prepare(deck, output, walltime, started)
+        if serial or launcher.launched_size() == 1 or launcher.in_interactive_step():
+            sweep = prepare()
             team = LocalTeam(min(int(workers), len(sweep.deck.tasks)))
             with _ONE_RUN, STOP.as_guest() as signals, team:
                 ending = sweep.lead(team, _console(quiet))
         else:
-            ending, signals = _run_on_ranks(deck, output, walltime, started, quiet)
+            with _ONE_RUN, STOP.as_guest() as signals:
+                ending = _run_on_ranks(prepare, quiet)
     except FlockError as error:
         error.args = (_in_python(str(error)),)
         raise
@@ -112,6 +117,16 @@ def run(
     if signal.SIGINT in signals or ending.outcome.stop_reason == reason_for(signal.SIGINT):
         raise KeyboardInterrupt(f"the work is committed in {ending.output}; the same call resumes it")
     return _results(*ending)
+
+
+def _refuse_call_from_a_decks_code() -> None:
+    """Each worker would start a sweep of its own."""
+    for frame, line in traceback.walk_stack(inspect.currentframe()):
+        if str(frame.f_globals.get("__name__")).startswith("flockhpc_user_"):
+            raise UsageError(
+                f"{frame.f_code.co_filename}:{line}: a deck names this file, so every worker runs it, and it "
+                'calls flockhpc.run. Move that call to another file, or under `if __name__ == "__main__":`.'
+            )
 
 
 def _prepare(deck: object, output: Any, walltime: object, started: float) -> _Sweep:
@@ -132,12 +147,10 @@ def _prepare(deck: object, output: Any, walltime: object, started: float) -> _Sw
     return _Sweep(loaded, folder, f"flockhpc.run({shown}, output={str(folder)!r})", seconds, started)
 
 
-def _run_on_ranks(
-    deck: object, output: object, walltime: object, started: float, quiet: bool
-) -> tuple[_Ending, set[int]]:
+def _run_on_ranks(prepare: Callable[[], _Sweep], quiet: bool) -> _Ending:
     world = joining.connect_until_exit()
     try:
-        sweep = _prepare(deck, output, walltime, started)
+        sweep = prepare()
     except Exception as error:
         request = Request(str(error))
         # The other ranks wait for this one in these two calls.
@@ -153,8 +166,7 @@ def _run_on_ranks(
             raise UsageError(clash)
         return sweep.lead(team, console)
 
-    with _ONE_RUN, STOP.as_guest() as signals:
-        return relay.on_ranks(world, requests.index(request), os.getcwd(), lead), signals
+    return relay.on_ranks(world, requests.index(request), os.getcwd(), lead)
 
 
 def _console(quiet: bool, label: str = "") -> Console:

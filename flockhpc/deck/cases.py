@@ -1,7 +1,7 @@
 """A deck's base and its `cases`, as grids that are checked but not yet expanded."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from flockhpc.core.model import Model
@@ -102,12 +102,7 @@ class GridReader:
             if name in parameters:
                 own[name] = entry
 
-        replaced = {_meaning(parameters[name]) for name in own if name not in self._base}
-        given = {
-            name: entry
-            for name, entry in self._base.items()
-            if name in parameters and _meaning(parameters[name]) not in replaced
-        } | own
+        given = inherited(model, self._base, own) | own
         present = {_meaning(parameters[name]) for name in given}
         for name, parameter in parameters.items():
             if parameter.default is None and not parameter.optional and _meaning(parameter) not in present:
@@ -130,11 +125,15 @@ class GridReader:
         )
 
 
-def spellings(model: Model, name: str) -> list[str]:
-    """The model's keys for the quantity that `name` spells; none if it has no such key."""
+def inherited(model: Model, base: fields.Entries, own: Collection[str]) -> dict[str, Entry]:
+    """The base's parameters that hold for a case of `model`, before its `own` override them."""
     parameters = _parameters(model)
-    meaning = _meaning(parameters[name]) if name in parameters else None
-    return [key for key, parameter in parameters.items() if _meaning(parameter) == meaning]
+    replaced = {_meaning(parameters[name]) for name in own if name not in base}
+    return {
+        name: entry
+        for name, entry in base.items()
+        if name in parameters and _meaning(parameters[name]) not in replaced
+    }
 
 
 def _parameters(model: Model) -> dict[str, Parameter]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from flockhpc.core.model import Model
 from flockhpc.deck import fields
-from flockhpc.deck.cases import TOP_KEYS, read_model, spellings
+from flockhpc.deck.cases import TOP_KEYS, inherited, read_model
 from flockhpc.deck.code import DeckCode
 from flockhpc.deck.document import Entry, Node, Sequence, Table, fold, parse
 from flockhpc.deck.runs import RUN_KEYS, UNTIL_KEYS
@@ -94,39 +94,46 @@ def _follow(source: Source, case: Node, override: Override) -> Node:
 
 
 def _set_parameter(source: Source, root: Table, override: Override, code: DeckCode) -> Table:
+    """Where the key is new, it replaces its other spellings. Where it stood beside one, both stay."""
     name, model = override.keys[1], read_model(code, root.entries)
     base = fields.table(source, root.entries.get("parameters"))
-    in_base = used = bool(spellings(model, name))
+    in_base = used = name in _names(model)
+    dropped = _other_spellings(model, name, base) if name not in base else []
     cases = _cases(root)
     for index, case in enumerate(cases):
-        if isinstance(case, Table) and spellings(own := read_model(code, case.entries, model), name):
-            cases[index], used = _case_with(source, case, own, base, override, in_base), True
+        if not isinstance(case, Table):
+            continue
+        own_model = read_model(code, case.entries, model)
+        names = _names(own_model)
+        typed = {**fields.table(source, case.entries.get("parameters")), **case.entries}
+        own = {key: entry for key, entry in typed.items() if key in names}
+        given = inherited(own_model, base, own) | own
+        others = _other_spellings(own_model, name, given)
+        replaced = [] if name in given else others
+        for key in (name, *replaced) if name in names else ():
+            case = _without(_without(case, (key,)), ("parameters", key))
+        kept = {key: given[key] for key in dropped if key in given and key not in (*own, *replaced)}
+        case = replace(case, entries=case.entries | kept)
+        if name in names and (not in_base or others != replaced):
+            case = _with(source, case, (name,), override)
+        cases[index], used = case, used or name in names
     if not used and name in _FULL_NAMES:
         raise source.error(override.line, f"a bare name is a parameter; write {_FULL_NAMES[name]}")
-    if in_base and name not in base:
-        for other in _other_spellings(model, name, base):
-            root = _without(root, ("parameters", other))
+    for other in dropped:
+        root = _without(root, ("parameters", other))
     if in_base or not used:  # the deck's reader refuses a name that no model has
         root = _with(source, root, override.keys, override)
     return _with_cases(root, cases)
 
 
-def _case_with(
-    source: Source, case: Table, model: Model, base: fields.Entries, override: Override, in_base: bool
-) -> Table:
-    name = override.keys[1]
-    own = {**fields.table(source, case.entries.get("parameters")), **case.entries}
-    others = _other_spellings(model, name, own)
-    # Where a case has the key beside another spelling, as n beside density, both are needed.
-    has_both = name in own or (name in base and all(other in base for other in others))
-    for key in (name, *(() if has_both else others)):
-        case = _without(_without(case, (key,)), ("parameters", key))
-    return _with(source, case, (name,), override) if not in_base or (others and has_both) else case
+def _names(model: Model) -> list[str]:
+    return [parameter.name for parameter in model.parameters]
 
 
 def _other_spellings(model: Model, name: str, entries: fields.Entries) -> list[str]:
     """Those among `entries` that the deck's file has, and no other --set."""
-    return [key for key in spellings(model, name) if key != name and key in entries and entries[key].line > 0]
+    pairs = [{parameter.name, parameter.instead_of} for parameter in model.parameters]
+    return [key for key, entry in entries.items() if {name, key} in pairs and entry.line > 0]
 
 
 def _cases(root: Table) -> list[Node]:

@@ -20,7 +20,7 @@ from flockhpc.deck.expand import expand
 from flockhpc.deck.objects import to_tree
 from flockhpc.deck.particle_files import checked_particles
 from flockhpc.deck.runs import RUN_KEYS
-from flockhpc.deck.source import Source
+from flockhpc.deck.source import DeckError, Source
 from flockhpc.deck.starts import Starts
 from flockhpc.models import REGISTRY, get_model
 from flockhpc.models.user_models import _fault as model_fault
@@ -60,7 +60,10 @@ def load_point(model: object, seed: object, replica: object, words: Mapping[str,
         parameters[fold(key)] = entry(key, value)
     fields.check_keys(source, parameters, [parameter.name for parameter in built.parameters], _HINTS)
     top["parameters"] = Entry("parameters", 0, Table(0, parameters))
-    (grid,) = GridReader(source, top, starts, code).grids()
+    try:
+        (grid,) = GridReader(source, top, starts, code).grids()
+    except DeckError as error:
+        raise DeckError(str(error).replace('add it under "parameters"', "give it as a keyword")) from None
     for name, axis in grid.axes.items():
         if axis.size > 1:
             raise source.error(0, f"{name} has {axis.size:,} values; give one, or sweep with flockhpc.run")
@@ -101,7 +104,8 @@ def _instance(source: Source, given: object) -> Model:
     if name in REGISTRY and type(model) is type(get_model(name)):
         return model
     if not name or name in REGISTRY:  # as a file's model that has no name of its own takes the file's
-        model.name = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", type(model).__name__).lower().strip("_")
+        words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", type(model).__name__)
+        vars(model)["name"] = words.lower().strip("_")  # the model may be a frozen dataclass
     if fault := model_fault(model):
         raise source.error(0, f"{type(model).__name__}: {fault}")
     return model

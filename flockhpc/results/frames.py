@@ -1,7 +1,8 @@
 """The tables of a results file for pandas and xarray, which are extras."""
 
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import import_module
 from itertools import combinations
 from typing import Any
@@ -86,6 +87,12 @@ def to_xarray(
     return xarray.Dataset(
         {name: variable(name, dimensions) for name in points if name not in identity}, coordinates
     )
+
+
+def words_for(model: str, models: Iterable[str], text: str) -> str:
+    """One model's part of a definition or a unit such as "first: v0; second: 1"."""
+    before, *parts = re.split(f"(?:^|; )({'|'.join(map(re.escape, models))}): ", text)
+    return text if before else dict(zip(parts[::2], parts[1::2], strict=True)).get(model, text)
 
 
 def swept_parameters(points: Table, physics: Physics, parameters: Sequence[str]) -> list[str]:

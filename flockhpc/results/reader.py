@@ -85,6 +85,9 @@ class Arrays(Mapping[str, np.ndarray], _Dict):
         """All the arrays, in a plain dictionary."""
         return dict(self.items())
 
+    def __or__(self, other: dict[str, Any]) -> dict[str, Any]:
+        return self.copy() | dict(other)
+
     def _refuse_change(self, *_: Any, **__: Any) -> Any:
         raise TypeError("results are read-only; .copy() gives a dictionary that can be changed")
 
@@ -274,7 +277,13 @@ class Results:
         if model not in self._models:
             raise NotFoundError(f"{self.path} has {absent('model', model, self._models)}")
         file, (points, parameters) = self._readable(), self._points_of(model)
-        about = {name: dict(file["points"][name].attrs) for name in points}
+        about = {
+            name: {
+                key: frames.words_for(model, self._models, text)
+                for key, text in file["points"][name].attrs.items()
+            }
+            for name in points
+        }
         dataset = frames.to_xarray(points, about, self._models[model].physics, parameters)
         return dataset.assign_attrs({name: file.attrs[name] for name in ("deck_name", "deck", "date")})
 

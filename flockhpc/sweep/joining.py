@@ -3,6 +3,7 @@
 import atexit
 import os
 import stat
+import sys
 from typing import TYPE_CHECKING
 
 from flockhpc.core.errors import UsageError
@@ -80,7 +81,8 @@ def connect_until_exit() -> "MPI.Intracomm":
 def _finalize() -> None:
     from mpi4py import MPI
 
-    if not MPI.Is_finalized():
+    # After an uncaught error the launcher should end the other ranks, which may be waiting for this one.
+    if not MPI.Is_finalized() and not hasattr(sys, "last_value"):
         MPI.Finalize()
 
 

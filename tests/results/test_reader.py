@@ -1,18 +1,23 @@
+import fcntl
 import json
+import pickle
 import re
 import shutil
 import subprocess
+import sys
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
+import yaml
 
 from flockhpc import FlockError, __version__, open_results
 from flockhpc.core.settings import DEFAULTS
 from flockhpc.models import REGISTRY, get_model
 from flockhpc.models.dossetti.physics import DossettiPhysics
 from flockhpc.results.statistics.columns import PROGRESS_COLUMNS, point_columns, task_columns
-from tests.support import ROOT, flockhpc, run_here, small_deck
+from tests.support import ROOT, flockhpc, run_here, small_deck, write_deck
 
 SERIES = {
     "psi",
@@ -155,3 +160,132 @@ def test_a_task_that_has_not_started_is_pending_with_empty_series(output, tmp_pa
 def test_h5dump_reads_the_file(output):
     dump = subprocess.run(["h5dump", output / "results.h5"], capture_output=True, check=True, timeout=300)
     assert b'DATASET "psi"' in dump.stdout and not dump.stderr
+
+
+@pytest.fixture(scope="module")
+def mixed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("mixed")
+    cases = [
+        {"mu": [0, 2], "kappa": [1, 4], "initial": ["translational", "oscillatory"]},
+        {"model": "network", "inputs": 3, "eta": [2, 1]},
+        {"model": "network", "inputs": 4},
+    ]
+    deck = write_deck(folder / "deck.yaml", parameters={"n": 20, "eta": 1}, cases=cases, run={"duration": 5})
+    with open_results(run_here(deck, folder / "out")) as results:
+        yield results
+
+
+def test_a_dataframe_has_text_as_str_and_no_minus_one(mixed):
+    frame = mixed.to_dataframe()
+    assert list(frame) == list(mixed.summary) and type(frame["model"][0]) is str
+    assert frame["inputs"].isna().tolist() == [True] * 8 + [False] * 3 and frame["inputs"].sum() == 10
+    assert frame["n"].dtype == np.int64
+    frame.loc[0, "psi"] = 7
+    assert mixed.summary["psi"][0] != 7
+    for table in ("points", "critical_points"):
+        assert len(mixed.to_dataframe(table)) == len(getattr(mixed, table)["eta"])
+
+
+def test_a_dataset_has_a_dimension_for_each_swept_parameter_and_none_for_those_that_follow(mixed):
+    dataset = mixed.to_xarray("dossetti")
+    assert dict(dataset.sizes) == {"mu": 2, "kappa": 2, "initial": 2} and "inputs" not in dataset
+    assert (dataset.dt.dims, dataset.ring.dims, dataset.n.item()) == (("kappa",), ("mu", "initial"), 20)
+    assert dataset.psi.attrs["units"] == "v0"
+    for task in mixed.select(model="dossetti"):
+        cell = dataset.sel({key: task.parameters[key] for key in dataset.dims})
+        assert (cell.psi, cell.point_id) == (task.summary["psi"], task.summary["point_id"])
+
+
+def test_a_ragged_sweep_leaves_cells_empty_and_a_mixed_one_asks_for_the_model(mixed, monkeypatch):
+    dataset = mixed.to_xarray("network")
+    assert dataset.psi.transpose("inputs", "eta").isnull().values.tolist() == [[False, False], [False, True]]
+    with pytest.raises(FlockError, match='pass model="dossetti" or model="network"'):
+        mixed.to_xarray()
+    monkeypatch.setattr("flockhpc.results.frames._MOST_CELLS", 1)
+    monkeypatch.setattr("flockhpc.results.frames._MOST_CELLS_A_POINT", 1)
+    with pytest.raises(FlockError, match="3 points are no grid"):
+        mixed.to_xarray("network")
+
+
+def test_an_absent_extra_is_named(mixed, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    with pytest.raises(ImportError, match="pip install pandas"):
+        mixed.to_dataframe()
+
+
+def test_a_tasks_series_and_parameters_serve_as_dictionaries_do(mixed):
+    task = mixed.select()[-1]
+    assert pd.DataFrame(task.series).equals(task.to_dataframe().reset_index(drop=True))
+    assert task.to_dataframe().index.tolist() == [0, 1, 2, 3, 4, 5]
+    assert (
+        len(dict(task.series)) == len({**task.series}) == len(task.series | {}) == len({} | task.series) == 3
+    )
+    assert yaml.safe_load(yaml.safe_dump(task.parameters)) == task.parameters
+    assert "inputs=4, eta=1.0, replica=0), complete at t = 5>" in repr(task)
+
+
+def test_a_pickled_task_reads_the_same_file_or_says_that_it_was_replaced(output, tmp_path, monkeypatch):
+    shutil.copy(output / "results.h5", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    with open_results(".") as results:
+        task = results.select()[3]
+        psi, stored = task.series["psi"], pickle.dumps((task, task.series, results))
+    monkeypatch.chdir(output)
+    task, series, results = pickle.loads(stored)
+    assert np.array_equal(task.series["psi"], psi) and np.array_equal(series["psi"], psi)
+    assert len(results.select()) == 12
+    shutil.copy(output / "results.h5", tmp_path / "new").replace(tmp_path / "results.h5")
+    task = pickle.loads(stored)[0]
+    with pytest.raises(FlockError, match="has been replaced"):
+        task.series["psi"]
+
+
+def test_the_file_opens_beside_h5py_in_either_order_and_needs_no_lock(output, tmp_path):
+    path = shutil.copy(output / "results.h5", tmp_path)
+    with open_results(path) as results, open(path) as other:
+        h5py.File(path).close()
+        assert len(results.select()) == 12
+        fcntl.flock(other, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    for locking in (None, False):
+        with h5py.File(path, locking=locking) as file:
+            open_results(path).close()
+            assert "summary" in file
+    with open(path) as other:
+        fcntl.flock(other, fcntl.LOCK_EX)
+        with open_results(path) as results:
+            assert len(results.select()) == 12
+
+
+@pytest.mark.parametrize(
+    ("look_up", "named"),
+    [
+        (lambda results, task: results.summary["pis"], 'did you mean "psi"'),
+        (lambda results, task: task.summary["pis"], 'did you mean "psi"'),
+        (lambda results, task: task.parameters["etta"], 'did you mean "eta"'),
+        (lambda results, task: task.series["."], "there is: neighbour_range, psi"),
+        (lambda results, task: task.series[0], "there is: neighbour_range, psi"),
+        (lambda results, task: task.histogram("sped"), 'did you mean "speed"'),
+        (lambda results, task: task.statistics["absent"], 'no table "absent"; there is'),
+        (lambda results, task: results.to_dataframe("point"), 'did you mean "points"'),
+        (lambda results, task: results.to_xarray("vicsek"), "there is: dossetti"),
+        (lambda results, task: results.task("0"), r"there is: \w{16}, .* and 7 more"),
+        (lambda results, task: results.pooled(task.task_id), r"no point .* there is: \w{16}"),
+    ],
+)
+def test_a_look_up_of_what_does_not_exist_names_what_does(output, look_up, named):
+    with open_results(output) as results, pytest.raises(KeyError, match=named) as caught:
+        look_up(results, results.select()[0])
+    assert isinstance(caught.value, FlockError)
+
+
+def test_an_unknown_attribute_and_a_closed_file_say_so(output):
+    with open_results(output) as results:
+        task = results.select()[0]
+        series = task.series
+        for owner in (results, task):
+            with pytest.raises(AttributeError, match='did you mean "summary"'):
+                _ = owner.sumary
+    for read in (lambda: series.get("psi"), lambda: "psi" in series, task.final, lambda: results.points):
+        with pytest.raises(FlockError, match="is closed"):
+            read()
+    assert "closed" in repr(results) and task.task_id in repr(task) and "closed" in repr(series)
