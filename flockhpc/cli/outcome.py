@@ -28,7 +28,14 @@ def tell_results(output: Path, tasks: Sequence[Task], collected: Collected, cons
     with open_results(output / RESULTS) as results:
         stored, models = results.file["points"], [each.physics for each in read_models(results.file).values()]
         digits = _digits(models)
-        points = {name: read_column(stored[name]) for name in (*digits, *_AS_THEY_ARE) if name in stored}
+        points = {
+            name: read_column(stored[name])
+            for name in (*digits, *_AS_THEY_ARE, "psi_lower", "state_note")
+            if name in stored
+        }
+    if "transitions" in points:  # where none could be counted, the stored 0 is no measurement
+        uncounted = np.isnan(points["psi"]) | np.isnan(points["psi_lower"]) | (points["state_note"] != "")
+        points["transitions"] = np.where(uncounted, "", points["transitions"].astype(str))
     firsts = list({task.point_id: task for task in tasks}.values())
     keys = tables.varying(firsts) or [models[0].presentation.control or "n"]
     console.say(_points_table(points, digits, firsts, keys))

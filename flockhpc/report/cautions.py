@@ -54,7 +54,7 @@ def task_cautions(tasks: Sequence[Row], sweeps: Sequence[Sweep]) -> list[Caution
         *about(
             "observable",
             "Failed in an observable",
-            "They stopped there, and what they had measured until then is included. "
+            "They stopped there, and whatever they had stored until then is included. "
             "Correct the observable, and run the deck again.",
             failure,
         ),

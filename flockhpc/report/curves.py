@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
+from flockhpc.core.physics import Average
 from flockhpc.core.presentation import STANDARD_ERRORS, Chart, Theory, distinct
 from flockhpc.report import marks
 from flockhpc.report.choice import Family, families, spread
@@ -42,8 +43,10 @@ def order_plots(sweep: Sweep) -> Iterator[Plot]:
 
 def own_average_plots(sweep: Sweep) -> Iterator[Plot]:
     """Users' observables, and the averages of users' models."""
+    plain = {Average.of(series): series.definition for series in sweep.physics.series}
     for average in sweep.physics.uncharted_averages():
-        caption = f"The column {average.name}: {average.definition}.{STANDARD_ERRORS}"
+        caption = f"The time average of {average.name}: {plain.get(average, average.definition)}."
+        caption += STANDARD_ERRORS
         chart = Chart(f"average-{average.name}", average.name, caption, (average.name,), 3, regions=True)
         yield from _against_each_parameter(sweep, sweep.measured, chart)
 
@@ -66,7 +69,7 @@ def burst_plots(sweep: Sweep) -> Iterator[Plot]:
     high, _ = sweep.labels.states.values()
     chart = Chart(
         "bursts",
-        "Turbulence bursts",
+        "Bursts",
         f"Bursts per unit of time in {high}, with the confidence interval; their mean duration, and their "
         "mean depth below the crest of P(Ψ), with one standard error. Only points with bursts are shown.",
         ("burst_rate", "burst_duration", "burst_depth"),

@@ -47,14 +47,12 @@ def _critical_points(sweep: Sweep) -> Iterator[str]:
     control, parts = sweep.presentation.control, []
     for rows in grouped(sweep.critical, ["name"]):
         name, values = rows[0]["name"], sorted(row[control] for row in rows)
-        if len(rows) == 1:
-            line = sweep.labels.describe(rows[0], [*sweep.others(control), START])
-            parts.append(
-                f"{name} = {number(values[0])} (bracket {bracket(rows[0], control)}){line and f' at {line}'}"
-            )
-        else:
-            span = " to ".join(dict.fromkeys(map(number, (values[0], values[-1]))))
-            parts.append(f"{name} = {span} on {len(rows):,} lines")
+        span = " to ".join(dict.fromkeys(map(number, (values[0], values[-1]))))
+        if len(rows) > 1:
+            where = f" on {len(rows):,} lines"
+        elif where := sweep.labels.describe(rows[0], [*sweep.others(control), START]):
+            where = f" at {where}"
+        parts.append(f"{name} = {span}{where} (bracketed within {bracket(rows, control)})")
     if parts:
         yield f"Critical points: {'; '.join(parts)}."
     elif sweep.presentation.phase_diagram and control in sweep.swept:

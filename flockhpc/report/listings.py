@@ -64,7 +64,7 @@ def critical_listing(sweep: Sweep) -> Listing:
         | {
             "critical point": row["name"],
             sweep.labels.symbol(control): number(row[control]),
-            "bracket": bracket(row, control),
+            "bracket": bracket([row], control),
             "observation time": number(row["observation_time"]),
         }
         for row in critical[:_MOST_ROWS]
@@ -74,8 +74,13 @@ def critical_listing(sweep: Sweep) -> Listing:
     )
 
 
-def bracket(critical: Row, control: str) -> str:
-    return f"{number(critical[f'{control}_low'])} to {number(critical[f'{control}_high'])}"
+def bracket(critical: Sequence[Row], control: str) -> str:
+    """The span that holds the brackets of all these critical points."""
+    low, high = (
+        min(row[f"{control}_low"] for row in critical),
+        max(row[f"{control}_high"] for row in critical),
+    )
+    return f"{number(low)} to {number(high)}"
 
 
 def fits_listing(results: Results, sweep: Sweep, count: str, kinds: Sequence[str]) -> Listing:

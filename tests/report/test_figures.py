@@ -1,5 +1,6 @@
 """What the figures draw, read back from their lines."""
 
+import itertools
 import math
 
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from flockhpc import open_results
 from flockhpc.report import curves, distributions, phases, traces
 from flockhpc.report.choice import MOST_CURVES, families, typical
+from flockhpc.report.findings import findings
 from flockhpc.report.panels import house_style, lay_out, panel_grid
 from flockhpc.report.snapshots import telling_snapshots
 from flockhpc.report.sweeps import find_sweeps
@@ -131,6 +133,20 @@ def test_critical_points_are_drawn_against_kappa(tmp_path):
     ]
 
 
+def test_the_findings_give_critical_points_with_the_span_of_their_brackets(tmp_path):
+    def statistics(p):
+        return dwelling(float(p["initial"] == "translational" and p["eta"] < p["kappa"])) | {
+            "total_time_translational": 1000.0 if p["eta"] < p["kappa"] else 10.0,
+            "total_exits_translational": int(p["eta"] > p["kappa"]),
+        }
+
+    parameters = {"n": 100, "mu": 0, "eta": ETA, "kappa": [0.7, 2.2], "initial": STARTS}
+    (sweep,) = made_to_order(tmp_path, statistics, parameters=parameters)
+    assert "Critical points: eta_c = 0.75 to 2.25 on 2 lines (bracketed within 0.5 to 2.5)." in findings(
+        sweep
+    )
+
+
 def test_the_crossover_lies_above_the_last_connectivity_with_free_transitions(tmp_path):
     def statistics(p):
         if p["eta"] == 2 and p["mu"] / p["n"] <= p["n"] / 1000:
@@ -151,6 +167,12 @@ def test_a_sweep_of_a_thousand_points_gets_few_panels_and_says_what_is_left_out(
     plot = next(curves.order_plots(sweep))
     drawn = sum(len(curve) for panel in plot.figure.axes for curve in curves_in(panel))
     assert len(plot.figure.axes) == 12
+    with house_style():
+        crowded = next(curves.order_plots(sweep)).figure
+        lay_out(crowded, sweep.presentation.subscripts)
+    boxes = [panel.get_tightbbox() for panel in crowded.axes] + [crowded.legends[0].get_window_extent()]
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+    assert all(crowded.bbox.contains(*corner) for box in boxes for corner in box.corners())
     assert f"Shown: {drawn} of 1,000 points." in plot.caption
     assert len({id(point) for point in typical(sweep, sweep.points, 12)}) == 12
 

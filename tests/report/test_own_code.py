@@ -41,8 +41,18 @@ def test_a_users_model_and_observable_are_reported_in_their_own_words(walkers):
         assert f"{name} ({units}) ranges" in opening and value in opening
         assert f"mean of {name} ({units})" in rest and value in rest
         assert (walkers / "report" / f"average-{name}.pdf").exists()
-    assert f"The column drift: the mean of {ODD}." in text and "dwell in the tight state" in text
+    assert f"The time average of drift: {ODD}." in text and "dwell in the tight state" in text
     assert not re.search("TranS|OscS|translational|[Rr]egion|[ημ]", text)
+
+
+def test_the_terminals_table_gives_users_averages_and_no_count_that_was_not_made(walkers, capsys):
+    command("collect", walkers)
+    header, *rows = (line.split() for line in capsys.readouterr().out.splitlines() if line.startswith("  "))
+    table = dict(zip(header, zip(*rows, strict=True), strict=True))
+    with open_results(walkers) as results:
+        np.testing.assert_allclose(np.array(table["drift"], float), results.points["drift"], rtol=1e-3)
+        assert results.points["state_note"].astype(bool).tolist() == [False, True]
+    assert table["transitions"] == ("0", "-")
 
 
 def test_an_observable_is_drawn_against_the_swept_parameter(walkers):
