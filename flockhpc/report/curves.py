@@ -137,7 +137,7 @@ def _chart(sweep: Sweep, points: Sequence[Row], chart: Chart, x: str) -> Iterato
         titles,
         len(columns),
         height=1.8 if len(columns) < 3 else 1.45,
-        keys=not shared and any(map(any, names)),
+        keys=[] if shared else names,
         header=_STRIP * max(len(family.curves) for family in rows) + 0.03 if regions else 0,
         footer=footer,
     )

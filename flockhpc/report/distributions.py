@@ -94,7 +94,7 @@ def _by_line(
     ]
     keys = [[sweep.labels.describe(point, varied) for point in line] for line in lines]
     titles = [sweep.labels.describe(line[0], held) for line in lines]
-    figure = panel_grid(titles, 2, height=1.3 if len(lines) > 2 else 1.8, keys=2 * any(map(any, keys)))
+    figure = panel_grid(titles, 2, height=1.3 if len(lines) > 2 else 1.8, keys=keys)
     for panel, line, key in zip(figure.axes, lines, keys, strict=True):
         draw(panel, line)
         add_key(panel, [swatch(entry, color=COLOURS[k]) for k, entry in enumerate(key) if entry])

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from string import ascii_lowercase
 from typing import Any, NamedTuple
 
@@ -25,6 +25,7 @@ GREY = "#666666"
 _WIDTH, _LONE_WIDTH, _KEY_WIDTH = 7.0, 3.4, 1.2
 _LABELS = 0.65  # roughly what a panel's ticks, labels and title take, across and down
 _LETTER, _LINE = 0.063, 0.14  # the mean width of a character, and the height of a line
+_KEY_LETTERS = 24  # in a line of a key
 _STYLE = {
     "text.parse_math": False,  # a user's dollar signs stay text
     "font.size": 8,
@@ -65,7 +66,7 @@ def house_style() -> Any:
 
 def swatch(label: str, **look: Any) -> Line2D:
     """An entry of a key."""
-    return Line2D([], [], label=wrapped(label, 24), **look)
+    return Line2D([], [], label=wrapped(label, _KEY_LETTERS), **look)
 
 
 def wrapped(text: str, letters: int) -> str:
@@ -85,36 +86,51 @@ def panel_grid(
     *,
     height: float | None = 1.55,
     wide: bool = False,
-    keys: int = 0,
+    keys: Sequence[Sequence[str]] = (),
     header: float = 0.0,
     footer: Sequence[Artist] = (),
 ) -> Figure:
     """A figure with a panel for each title. Sizes are in inches; a `height` of None makes square panels.
 
-    A row will get `keys` keys beside its panels, and `header` is left free above each panel. `footer` holds
-    the entries of a key for the whole figure.
+    `keys` holds the labels of each key that will stand beside a panel, and `header` is left free above each
+    panel. `footer` holds the entries of a key for the whole figure.
     """
     columns = min(columns, len(titles))
-    rows, keys = math.ceil(len(titles) / columns), min(keys, columns)
-    width = _WIDTH if wide or columns > 1 else _LONE_WIDTH + keys * _KEY_WIDTH
+    rows = math.ceil(len(titles) / columns)
+    keys_a_row = math.ceil(len(keys) / rows) * any(map(any, keys))
+    width = _WIDTH if wide or columns > 1 else _LONE_WIDTH + keys_a_row * _KEY_WIDTH
     inner = width / columns - _LABELS
     if len(titles) > 1:
         titles = [f"({_letter(place)}) {title}" for place, title in enumerate(titles)]
-    titles = [wrapped(title, int((inner - (keys == 1) * _KEY_WIDTH / columns) / _LETTER)) for title in titles]
-    # matplotlib fits the panels to a key, but not a key to the figure's width.
-    entries = [0.5 + _LETTER * max(map(len, str(entry.get_label()).split("\n"))) for entry in footer]
-    key_rows = math.ceil(len(entries) / max(width // max(entries), 1)) if sum(entries) > width else 1
-    pitch = (height or inner) + header + _LABELS + _LINE * max(title.count("\n") for title in titles)
-    figure = Figure(figsize=(width, rows * pitch + (0.1 + _LINE * key_rows) * bool(footer)))
+    room = inner - (keys_a_row == 1) * _KEY_WIDTH / columns
+    titles = [wrapped(title, int(room / _LETTER)) for title in titles]
+    across, below = _footer_shape([str(entry.get_label()) for entry in footer], width)
+    tallest = max(
+        [height or inner, *(_height(wrapped(label, _KEY_LETTERS) for label in key) for key in keys)]
+    )
+    pitch = tallest + header + _LABELS + _LINE * max(title.count("\n") for title in titles)
+    figure = Figure(figsize=(width, rows * pitch + below))
     grid = figure.add_gridspec(rows, columns)
     for place, title in enumerate(titles):
         panel = figure.add_subplot(grid[place], box_aspect=None if height else 1)
         panel.set_title(title, loc="left", y=1.0, pad=4 + 72 * header)
         panel.locator_params(nbins=6, steps=[1, 2, 5, 10])
     if footer:
-        across = math.ceil(len(footer) / key_rows)
         figure.legend(handles=footer, loc="outside lower center", ncols=across, columnspacing=1.2)
     return figure
+
+
+def _footer_shape(labels: Sequence[str], width: float) -> tuple[int, float]:
+    """Columns and height. matplotlib fits the panels to a key, but not a key to the figure."""
+    if not labels:
+        return 0, 0.0
+    widths = [0.5 + _LETTER * max(map(len, label.split("\n"))) for label in labels]
+    rows = math.ceil(len(labels) / max(width // max(widths), 1)) if sum(widths) > width else 1
+    return math.ceil(len(labels) / rows), 0.1 + rows * max(_height([label]) for label in labels)
+
+
+def _height(labels: Iterable[str]) -> float:
+    return _LINE * sum(label.count("\n") + 1 for label in labels)
 
 
 def lay_out(figure: Figure, subscripts: Mapping[str, str]) -> None:

@@ -134,7 +134,7 @@ def _peaks(sweep: Sweep, control: str, wanted: Peak) -> Iterator[Plot]:
         return
     keys = [[describe(curve[0], family.varied) for curve in family.curves] for _, family in shown]
     titles = [describe(family.curves[0][0], family.held) for _, family in shown]
-    figure = panel_grid(titles, 2, height=1.7, keys=2 * any(map(any, keys)))
+    figure = panel_grid(titles, 2, height=1.7, keys=keys)
     unsure = False
     for panel, (x, family), key in zip(figure.axes, shown, keys, strict=True):
         drawn = [peak for curve in family.curves for peak in curve]

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import shutil
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from flockhpc.report.panels import house_style, lay_out, panel_grid
 from flockhpc.report.snapshots import telling_snapshots
 from flockhpc.report.sweeps import find_sweeps
 from tests.report.runs import curves_in, made_to_order
+from tests.support import ROOT
 
 ETA = [0.5, 1.0, 1.5, 2.0, 2.5]
 STARTS = ["translational", "oscillatory"]
@@ -167,14 +169,42 @@ def test_a_sweep_of_a_thousand_points_gets_few_panels_and_says_what_is_left_out(
     plot = next(curves.order_plots(sweep))
     drawn = sum(len(curve) for panel in plot.figure.axes for curve in curves_in(panel))
     assert len(plot.figure.axes) == 12
-    with house_style():
-        crowded = next(curves.order_plots(sweep)).figure
-        lay_out(crowded, sweep.presentation.subscripts)
-    boxes = [panel.get_tightbbox() for panel in crowded.axes] + [crowded.legends[0].get_window_extent()]
-    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
-    assert all(crowded.bbox.contains(*corner) for box in boxes for corner in box.corners())
     assert f"Shown: {drawn} of 1,000 points." in plot.caption
     assert len({id(point) for point in typical(sweep, sweep.points, 12)}) == 12
+
+
+@pytest.mark.parametrize("name", ["psi", "fluctuations"])
+def test_a_key_of_many_long_labels_fits_its_figure_and_leaves_the_panels_their_size(tmp_path, name):
+    cases = [
+        {"n": 100 + k, "mu": k, "kappa": 1 + k / 7, "tc": 3 + k, "core_diameter": k / 99} for k in range(8)
+    ]
+    (sweep,) = made_to_order(
+        tmp_path,
+        lambda p: {"binder": 0.5, "skewness": 0.1, "susceptibility": 1.0},
+        parameters={"eta": ETA},
+        cases=cases,
+    )
+    with house_style():
+        figure = plot_named(curves.order_plots(sweep), name).figure
+        lay_out(figure, sweep.presentation.subscripts)
+        boxes = [part.get_tightbbox() for part in (*figure.axes, *figure.legends)]
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+    assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+    assert min(panel.bbox.height for panel in figure.axes) > 1.3 * figure.dpi
+
+
+def test_a_file_of_format_1_gives_each_model_its_own_columns_and_figures(tmp_path):
+    shutil.unpack_archive(ROOT / "tests/storage/released/format-1.tar.xz", tmp_path)
+    with open_results(tmp_path / "out") as results:
+        sweeps = {sweep.name: sweep for sweep in find_sweeps(results)}
+        drawn = {
+            name: len(next(traces.trace_plots(results, each)).figure.axes) for name, each in sweeps.items()
+        }
+    assert drawn == {"dossetti": 2, "vicsek": 1, "network": 1}
+    assert "rotation" in sweeps["dossetti"].points[0] and "rotation" not in sweeps["vicsek"].points[0]
+    assert findings(sweeps["vicsek"]) == [
+        "The mean of Ψ is 0.676 (N = 12, ρ = 1.333, η = 1.5; no error bar)."
+    ]
 
 
 @given(st.sets(st.tuples(*[st.integers(0, 4)] * 3), min_size=1, max_size=40))
