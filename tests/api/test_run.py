@@ -111,6 +111,7 @@ import os, pathlib, signal, threading, time
 def interrupt():
     while not any(pathlib.Path("out").glob("tasks/*/*/checkpoint")):
         time.sleep(0.02)
+    time.sleep(0.7)  # the bar is drawn five times a second
     os.killpg(0, signal.SIGINT)  # as Jupyter does
 threading.Thread(target=interrupt).start()
 """
