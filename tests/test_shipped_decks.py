@@ -48,7 +48,7 @@ def test_each_of_the_papers_figures_has_a_deck():
 
 @each_deck
 def test_a_deck_passes_check_and_opens_with_its_cost_and_commands(path, capsys):
-    assert check.main(argparse.Namespace(deck=path, all=False)) == 0
+    assert check.main(argparse.Namespace(deck=path, all=False, set=[])) == 0
     printed = capsys.readouterr()
     assert not printed.err
     header = path.read_text(encoding="utf-8").partition("\nseed:")[0]

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from itertools import takewhile
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -110,8 +111,11 @@ def _place(code: Code, error: BaseException, line: int) -> str:
 
 def _cause(error: BaseException) -> str:
     plain = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-    lines = [
-        line.strip() for line in plain.splitlines() if line.strip() and not line.startswith("Failed in ")
-    ]
-    text = " ".join(lines[:2] if type(error).__module__.startswith("numba") else lines)
-    return f"{type(error).__name__}: {text[:_LONGEST_CAUSE]}".removesuffix(": ")
+    lines = [line.strip() for line in plain.splitlines() if line.strip()]
+    if type(error).__module__.startswith("numba"):
+        said = takewhile(lambda line: not _NUMBAS_PLACE.match(line), lines)
+        lines = [line for line in said if not line.startswith(("Failed in ", "- Resolution failure"))][:2]
+    text = " ".join(lines)[:_LONGEST_CAUSE]
+    if "Cannot determine Numba type of <class 'function'>" in text:
+        text += "; mark that function @kernel"
+    return f"{type(error).__name__}: {text}".removesuffix(": ")

@@ -64,6 +64,14 @@ def test_an_error_in_a_force_names_its_line_and_fails_no_other_task(deck, capsys
     assert f"anharmonic.py:{line_of(new, deck)}: {cause}" in printed
 
 
+def test_a_helper_that_is_not_compiled_is_named_with_the_fix(deck, capsys):
+    edit(deck.with_name("anharmonic.py"), PULL, "pull = helper(x)")
+    edit(deck.with_name("anharmonic.py"), "class ", "def helper(x):\n    return -x\nclass ")
+    assert re.search(
+        r"py:\d+: TypingError: .*'helper'.*; mark that function @kernel\n", failures(deck, capsys)[1]
+    )
+
+
 @pytest.mark.parametrize("new", ["return force.T", "return force[:, 0]", "return"])
 def test_a_force_of_the_wrong_shape_is_named(deck, capsys, new):
     edit(deck.with_name("anharmonic.py"), "return force", new)
