@@ -1,6 +1,6 @@
 """Phase transitions in flocks: the model of Dossetti, Sevilla and Kenkre (arXiv:0806.0882).
 
-The public Python API is `__all__` here and in `flockhpc.analysis`; see docs/python.md and docs/results.md.
+The public Python API is `__all__` here, in `flockhpc.analysis` and in `flockhpc.modelling`.
 """
 
 from importlib import import_module

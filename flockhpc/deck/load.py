@@ -10,7 +10,7 @@ from flockhpc.core.model import Particles
 from flockhpc.core.settings import AUTOMATIC, Settings
 from flockhpc.core.tasks import Task
 from flockhpc.deck import fields, limits
-from flockhpc.deck.cases import TOP_KEYS, GridReader, misplaced, read_model
+from flockhpc.deck.cases import TOP_KEYS, Grid, GridReader, misplaced, read_model
 from flockhpc.deck.code import DeckCode
 from flockhpc.deck.document import Entry, Node, Scalar, Table, parse
 from flockhpc.deck.expand import expand
@@ -89,8 +89,25 @@ def _expanded(source: Source, top: fields.Entries, code: DeckCode, name: str, te
             estimates |= {
                 point: max(float(model.step_seconds(task.parameters)), 1e-9) for point, task in points.items()
             }
+    _check_transition_targets(source, grids, Settings.from_record(analysis))
     step_seconds = tuple(estimates[task.point_id] for task in tasks)
     return Deck(name, text, tasks, step_seconds, models, analysis, starts.particles, source.notices())
+
+
+def _check_transition_targets(source: Source, grids: Sequence[Grid], settings: Settings) -> None:
+    """A target that is never met is a mistake, unless a deck that mixes models gives it to them all."""
+    asking = [
+        (grid.model, target)
+        for grid in grids
+        if (target := fields.table(source, grid.run.get("until")).get("transitions"))
+        and not fields.is_blank(target.value)
+    ]
+    never = [(model, target) for model, target in asking if not model.states_under(settings)]
+    for model, target in never:
+        message = f"transitions: {model.name} has no two states, so its tasks would never meet this"
+        if len(never) == len(asking):
+            raise source.error(target.line, f"{message}; remove it, or set thresholds under analysis")
+        source.notify(target.line, f"{message}, and run to their duration")
 
 
 def _read(source: Source) -> str:

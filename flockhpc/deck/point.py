@@ -23,7 +23,7 @@ from flockhpc.deck.runs import RUN_KEYS
 from flockhpc.deck.source import DeckError, Source
 from flockhpc.deck.starts import Starts
 from flockhpc.models import REGISTRY, get_model
-from flockhpc.models.user_models import _fault as model_fault
+from flockhpc.models.user_models import model_fault
 from flockhpc.usercode.code import Code
 
 _HINTS = dict.fromkeys(TOP_KEYS, "it is for a sweep: see flockhpc.run") | dict.fromkeys(

@@ -29,9 +29,9 @@ def load_user_model(code: Code) -> Model:
         with blaming(code):
             model = _find(code)
             if getattr(model, "name", "") in ("", *_inherited_names(model)):
-                model.name = _name_from(code.path.stem)
+                vars(model)["name"] = _name_from(code.path.stem)  # it may be a frozen dataclass
             vars(model)["resolve"] = partial(_checked_resolve, model)
-            if fault := _fault(model):
+            if fault := model_fault(model):
                 raise UserCodeError(f"{code.entry}:{_line_of(model)}: {fault}")
         _loaded[key] = model
     return _loaded[key]
@@ -104,7 +104,7 @@ def _inheritance_fault(model: Model) -> str:
     return ""
 
 
-def _fault(model: Model) -> str:
+def model_fault(model: Model) -> str:
     if model.name in REGISTRY:
         return f'"{model.name}" is the name of a built-in model; give the class another `name`'
     if missing := [key for key in ("parameters", "series") if not getattr(model, key, None)]:

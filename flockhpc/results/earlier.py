@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from flockhpc.core.model import Histogram, Particles
 from flockhpc.core.tasks import Task
 from flockhpc.models.setups import ModelSetup
-from flockhpc.results.reader import open_unlocked
+from flockhpc.results.opening import open_unlocked
 from flockhpc.results.records import FORMAT_VERSION, read_column, read_models, read_settings, read_task
 from flockhpc.results.sources import Block, SampleSource, TaskData
 from flockhpc.storage.checkpoint import Commit

@@ -16,11 +16,9 @@ from flockhpc.core.model import Particles
 from flockhpc.models.setups import ModelSetup
 from flockhpc.results import frames
 from flockhpc.results.lookups import Named, NotFoundError, absent, no_attribute
-from flockhpc.results.opening import find_results, fingerprint, open_checked, open_unlocked
+from flockhpc.results.opening import find_results, fingerprint, open_checked
 from flockhpc.results.records import read_column, read_models, read_task
 from flockhpc.results.rows import Cells, Columns
-
-__all__ = ["Arrays", "Results", "TaskResult", "open_results", "open_unlocked"]
 
 _TABLES = ("summary", "points", "critical_points")
 _MOST_IDS = 5  # in a message

@@ -137,3 +137,13 @@ def test_the_decks_in_the_manual_load_without_a_notice(load, page):
     decks = [block for block in blocks if "duration" in block]
     assert decks
     assert [load(text).notices for text in decks] == [()] * len(decks)
+
+
+def test_transitions_cannot_end_a_task_whose_model_has_no_two_states(load, refusal):
+    deck = (
+        "model: network\nparameters: {n: 9, inputs: 2, eta: 1}\nrun: {duration: 9, until: {transitions: 5}}\n"
+    )
+    assert refusal(deck).startswith("sweep.yaml:3: transitions: network has no two states")
+    assert not load(deck + "analysis: {lower_threshold: 0.2, upper_threshold: 0.6}").notices
+    (notice,) = load(deck + "cases: [{}, {model: dossetti, mu: 2}]").notices
+    assert "run to their duration" in notice

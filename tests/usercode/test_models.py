@@ -157,3 +157,13 @@ def test_a_script_with_dataclasses_prints_and_a_main_block_is_a_model(tmp_path, 
     file.write_text(file.read_text() + 'if __name__ == "__main__":\n    import plots\n    raise SystemExit\n')
     with open_results(run_here(walkers_deck(tmp_path, 70), tmp_path / "out")) as results:
         assert results.summary["status"].tolist() == ["complete"] * 2
+
+
+def test_a_model_may_be_a_frozen_dataclass(tmp_path):
+    deck = walkers_deck(tmp_path)
+    edit(
+        tmp_path / "walkers.py",
+        "class Walkers",
+        "import dataclasses\n@dataclasses.dataclass(frozen=True)\nclass Walkers",
+    )
+    assert list(load_deck(deck).models) == ["walkers"]

@@ -145,7 +145,7 @@ def column_names(physics: Physics) -> list[str]:
     """Of the summary and the points. A name is there twice if a parameter or an average takes another's."""
     averages = [name for average in physics.all_averages() for name in (average.name, f"{average.name}_err")]
     plain = copy.copy(physics)
-    plain.averages, plain.unaveraged = (), tuple(series.name for series in physics.series)
+    vars(plain).update(averages=(), unaveraged=tuple(series.name for series in physics.series))
     settings = Settings(lower_threshold=0.1, upper_threshold=0.2)  # `report --set` may add these
     others = TASK_ID_COLUMN | IDENTITY_COLUMNS | PROGRESS_COLUMNS | task_columns(plain, settings)
     others |= point_columns(plain, settings)
