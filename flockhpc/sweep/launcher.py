@@ -57,8 +57,8 @@ def evidence() -> str:
 
 
 def local_mpirun(ranks: int) -> str:
-    """Starts ranks on this machine under either MPI. Without -host, Open MPI allows only one a core."""
-    return f"mpirun -n {ranks} -host localhost:{ranks}"
+    """Starts ranks on this machine under either MPI. Open MPI else allows only one rank a core."""
+    return f"mpirun -n {ranks} -host localhost:{ranks} --bind-to none"
 
 
 def allocated_ranks() -> int:
