@@ -19,6 +19,7 @@ from tests.support import write_deck
 def command(name, *words):
     module, parser = import_module(f"flockhpc.cli.{name}"), argparse.ArgumentParser()
     module.add_arguments(parser)
+    parser.set_defaults(set=[])  # the dispatcher adds --set to the commands that read a deck
     assert module.main(parser.parse_args(list(map(str, words)))) == 0
 
 
