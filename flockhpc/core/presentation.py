@@ -122,6 +122,7 @@ class Presentation:
 
     # Pictures of the particles
     centre_series = ("x_cm", "y_cm")  # pictures follow a flock that has these series, and draw its track
+    periodic_box = ""  # the parameter L, if the particles live in a periodic square [0, L)^2
     placeless = ""  # for a model whose positions mean nothing: the sentence that says so
 
     def derived(self, point: Point) -> dict[str, float]:
@@ -156,8 +157,8 @@ class Presentation:
         return True
 
     def periodic_side(self, parameters: Parameters) -> float | None:
-        """The side L, if the particles live in a periodic square [0, L)^2."""
-        return None
+        side = parameters.get(self.periodic_box)
+        return float(side) if isinstance(side, int | float) and side > 0 else None
 
     def diameter(self, parameters: Parameters) -> float:
         """Of a particle; 0 for points."""

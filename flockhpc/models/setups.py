@@ -12,6 +12,7 @@ from typing import Any
 from flockhpc.core.errors import UsageError
 from flockhpc.core.model import Model
 from flockhpc.core.physics import Average, Detector, Observable, Parameter, Physics, StateName
+from flockhpc.core.presentation import Presentation
 from flockhpc.core.tasks import Parameters, Run, Task
 from flockhpc.models import REGISTRY, get_model
 from flockhpc.models.user_models import load_user_model
@@ -90,7 +91,7 @@ class ModelSetup:
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "ModelSetup":
         """Runs none of the model's own code: hooks come from the built-in model that it derives from."""
-        physics = REGISTRY.get(record["family"], Physics)()
+        physics = REGISTRY.get(record["family"], _ForeignPhysics)()
         physics.name, physics.time_units = record["name"], record["time_units"]
         physics.parameters = tuple(
             Parameter(**fields | {"words": tuple(fields["words"])}) for fields in record["parameters"]
@@ -104,6 +105,16 @@ class ModelSetup:
             vars(physics)["detector"] = _StoredDetectors(detectors)
         observables = {name: Code(**code) for name, code in record["observables"].items()}
         return cls(physics, record["version"], record["code"] and Code(**record["code"]), observables)
+
+
+class _ForeignPresentation(Presentation):
+    periodic_box = "box"
+
+
+class _ForeignPhysics(Physics):
+    """Of a model that derives from no built-in one."""
+
+    presentation = _ForeignPresentation()
 
 
 @dataclass(frozen=True)
@@ -159,7 +170,7 @@ def format_1_setup(
     """Format 1 described no model. One that is not built in was added to a copy of the package."""
     if name in REGISTRY:
         return ModelSetup(REGISTRY[name](), format_1_version(name))
-    physics = Physics()
+    physics = _ForeignPhysics()
     physics.name, physics.series = name, tuple(sorted(series, key=lambda each: each.name != "psi"))
     physics.parameters = tuple(Parameter(key, "float", definition) for key, definition in parameters)
     return ModelSetup(physics, "")

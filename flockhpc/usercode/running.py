@@ -14,7 +14,6 @@ from itertools import takewhile
 from pathlib import Path
 from types import ModuleType
 from typing import Any
-from unittest.mock import patch
 
 from flockhpc.core.errors import FlockError
 from flockhpc.usercode.code import Code, UserCodeError
@@ -70,6 +69,8 @@ def _without_numbas_cache(text: str) -> Iterator[None]:
         yield
         return
     importlib.import_module("flockhpc.kernels")  # which imports numba with its settings checked
+    from unittest.mock import patch  # slow to import, and seldom needed
+
     with patch("numba.core.dispatcher.Dispatcher.enable_caching"):
         yield
 

@@ -26,6 +26,7 @@ class VicsekPresentation(AngularNoisePresentation):
     colour_order = ("density", "n")
     headline = ("n", "density", "eta")
     movie_headline = ("n", "box", "eta")
+    periodic_box = "box"
     charts = (
         Chart(
             "psi-rms",
@@ -57,6 +58,3 @@ class VicsekPresentation(AngularNoisePresentation):
             one_box_each = distinct(points, "n", "box") == distinct(points, "n")
             return {"radius", "density", "box"} if one_box_each else {"radius", "density"}
         return {"n" if "density" in varying and distinct(points, "n") > distinct(points, "box") else "box"}
-
-    def periodic_side(self, parameters: Parameters) -> float:
-        return float(parameters["box"])
