@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from flockhpc import FlockError, Results, open_results
-from validation import claim_figures, claims, critical_points, limits, pages, runs, stays
+from validation import claim_figures, claims, critical_points, dwells, limits, pages, runs
 from validation.tables import Table
 
 
@@ -51,7 +51,7 @@ def _publish(results: Mapping[str, Results], docs: Path) -> None:
         critical_points.sensitivity(results["table"], results["coarse-step"]),
         claims.judge(results),
         limits.judge(results["limits"]),
-        *stays.judge(results),
+        *dwells.judge(results),
     ]
     for table in tables:
         print(f"\n{table.text()}")
@@ -61,7 +61,7 @@ def _publish(results: Mapping[str, Results], docs: Path) -> None:
     critical_points.draw(results["table"], images)
     claim_figures.draw(results, images)
     limits.draw(results["limits"], images)
-    stays.draw(results, images)
+    dwells.draw(results, images)
     print(f"\nthe tables and figures in {docs} now show these results")
 
 

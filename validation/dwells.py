@@ -1,4 +1,4 @@
-"""The paper's open question: the stays in TranS and OscS between free transitions."""
+"""The paper's open question: the dwells in TranS and OscS between free transitions."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -69,8 +69,8 @@ def _means(results: Results) -> Table:
         )
         counts = [f"{point['measured_time']:,.0f}", f"{point['transitions']:,} ({enough})"]
         lines.append([_connectivity(point), f"{point['eta']:g}", *counts, *means])
-    header = ["μ/N", "η", "time", "transitions", "mean stay in TranS", "in OscS"]
-    return Table("stays", "Free transitions (the paper gives no values), with 95% intervals", header, lines)
+    header = ["μ/N", "η", "time", "transitions", "mean dwell in TranS", "in OscS"]
+    return Table("dwells", "Free transitions (the paper gives no values), with 95% intervals", header, lines)
 
 
 def _fits(results: Results) -> Table:
@@ -86,7 +86,7 @@ def _fits(results: Results) -> Table:
                 scores = [chance, f"{fit['bic'] - fits['bic'].min():.0f}"]
                 law = [fit["law"].decode().replace("_", " "), values]
                 lines.append([_connectivity(point), f"{label} > {fit['shortest']:g}", *law, *scores, verdict])
-    header = ["μ/N", "stays", "law", "parameters", "p", "ΔBIC", "verdict"]
+    header = ["μ/N", "dwells", "law", "parameters", "p", "ΔBIC", "verdict"]
     return Table("fits", "The form of the distributions", header, lines)
 
 
@@ -102,8 +102,8 @@ def _half_step(results: Results) -> Table:
                 verdict = "agree" if abs(ratio - 1) <= _MOST_ERRORS * error else "differ"
                 means = [_mean(point, state), _mean(half, state), f"{half[f'exits_{state}']:,}"]
                 lines.append([_connectivity(point), label, *means, with_error(ratio, error), verdict])
-    header = ["μ/N", "state", "default dt", "half of it", "its stays", "ratio", "verdict"]
-    return Table("half-step", "Mean stays at half the time step", header, lines)
+    header = ["μ/N", "state", "default dt", "half of it", "its dwells", "ratio", "verdict"]
+    return Table("half-step", "Mean dwells at half the time step", header, lines)
 
 
 def _detector(results: Results) -> Table:
@@ -116,11 +116,11 @@ def _detector(results: Results) -> Table:
                 [_connectivity(point), f"{row['smoothing']:g}", f"{row['crossings']:,}", *means, share]
             )
     header = ["μ/N", "smoothing", "crossings", "TranS", "OscS", "share of TranS"]
-    return Table("detector", "Mean stays against the time over which Ψ is averaged", header, lines)
+    return Table("detector", "Mean dwells against the time over which Ψ is averaged", header, lines)
 
 
 def _switching(results: Mapping[str, Results]) -> Iterator[Row]:
-    """The mean stays wherever there are enough, pooled over both starts."""
+    """The mean dwells wherever there are enough, pooled over both starts."""
     default = rows(results["table"].points)[0]["dt"]
     points = [row for name in ("table", "transitions") for row in rows(results[name].points, dt=default)]
     points = [row for row in points if all(row[f"exits_{state}"] for state in STATES)]
@@ -138,7 +138,7 @@ def _switching(results: Mapping[str, Results]) -> Iterator[Row]:
 
 
 def _trends(results: Mapping[str, Results]) -> Table:
-    """Straight lines through the logarithms of the mean stays against eta, and where the two cross."""
+    """Straight lines through the logarithms of the mean dwells against eta, and where the two cross."""
     points, lines = list(_switching(results)), []
     for mu in distinct(points, "mu"):
         line = where(points, mu=mu)
@@ -153,8 +153,8 @@ def _trends(results: Mapping[str, Results]) -> Table:
         lines.append(
             [_connectivity(line[0]), f"{len(line)}: {eta[0]:.2f} to {eta[-1]:.2f}", *slopes, *crossing]
         )
-    header = ["μ/N", "values of η", "slope for TranS", "for OscS", "η of equal stays", "mean stay there"]
-    return Table("trends", "The slope of ln(mean stay) against η", header, lines)
+    header = ["μ/N", "values of η", "slope for TranS", "for OscS", "η of equal dwells", "mean dwell there"]
+    return Table("trends", "The slope of ln(mean dwell) against η", header, lines)
 
 
 def _logarithmic_line(eta: np.ndarray, line: list[Row], name: str) -> tuple[float, float, float]:
@@ -181,7 +181,7 @@ def draw(results: Mapping[str, Results], folder: Path) -> None:
                 panel.errorbar(
                     eta, mean, error, fmt="o-", color=colour, label=f"μ/N = {_connectivity(line[0])}"
                 )
-            panel.set(xlabel="η", ylabel=f"mean stay in {label}", yscale="log")
+            panel.set(xlabel="η", ylabel=f"mean dwell in {label}", yscale="log")
         axes[0].legend()
 
 
@@ -201,5 +201,5 @@ def _survival(panel: Axes, results: Results, steps: list[Row], state: str) -> No
         )
     panel.set_yscale("log", nonpositive="mask")
     title = f"{STATES[state]} at μ/N = {_connectivity(point)}, η = {point['eta']:g}"
-    panel.set(title=title, xlabel="t", ylabel="share of stays beyond t")
+    panel.set(title=title, xlabel="t", ylabel="share of dwells beyond t")
     panel.set(xlim=(0, times[-1]), ylim=(0.5 / point[f"exits_{state}"], 1.2))
