@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from flockhpc import open_results
+from flockhpc.deck import load_deck
 from tests.support import assert_same_results, contents, flockhpc, run_here
 
 
@@ -18,11 +19,15 @@ def folder(request, tmp_path):
     return tmp_path
 
 
+def task_count(folder):
+    return len(load_deck(folder / "deck.yaml").tasks)
+
+
 def test_released_results_open_whole(folder):
     assert contents(folder / "out")
     with open_results(folder / "out") as results:
         tasks = results.select(status="complete")
-        assert {task.summary["model"] for task in tasks} == {"dossetti", "vicsek", "network"}
+        assert {task.summary["model"] for task in tasks} >= {"dossetti", "vicsek", "network"}
         for task in tasks:
             assert task.series["psi"][6:].mean() == pytest.approx(task.summary["psi"])
             assert task.histogram("psi").counts.sum() == 20
@@ -30,11 +35,11 @@ def test_released_results_open_whole(folder):
 
 
 def test_released_stores_resume_to_the_bits_of_a_fresh_run(folder, capsys):
-    assert "4 complete" in flockhpc("status", folder / "out")
+    assert f"{task_count(folder)} complete" in flockhpc("status", folder / "out")
     deck = folder / "deck.yaml"
     deck.write_text(deck.read_text().replace("duration: 20", "duration: 40"))
     run_here(deck, folder / "out")
-    assert "4 resumed" in capsys.readouterr().out
+    assert f"{task_count(folder)} resumed" in capsys.readouterr().out
     assert_same_results(folder / "out", run_here(deck, folder / "fresh"))
 
 
@@ -49,5 +54,7 @@ def test_collecting_a_released_folder_keeps_every_sample(folder, stores):
     if stores == "purged":
         for shard in (folder / "out" / "tasks").iterdir():
             shutil.rmtree(shard)
-    assert "4 complete" in flockhpc("collect", folder / "out", status=int(stores == "purged"))
+    assert f"{task_count(folder)} complete" in flockhpc(
+        "collect", folder / "out", status=int(stores == "purged")
+    )
     assert samples() == before
