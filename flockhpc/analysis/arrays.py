@@ -29,8 +29,12 @@ class ReplicaSeries(NamedTuple):
 
 
 def binary_unit(size: float) -> float:
-    """A power of two near `size`. Dividing by it changes no digit, and keeps powers from overflowing."""
-    return math.ldexp(1.0, math.frexp(size)[1] - 1) if size else 1.0
+    """1, or a power of two near `size` if powers of that could overflow. Dividing by it loses no digit."""
+    return 1.0 if size == 0 or 1e-30 < size < 1e30 else math.ldexp(1.0, math.frexp(size)[1] - 1)
+
+
+def in_units(values: Floats, unit: float) -> Floats:
+    return values if unit == 1 else values / unit
 
 
 def magnitude(values: Floats) -> float:

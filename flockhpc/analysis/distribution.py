@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flockhpc.analysis.arrays import ROUNDING, Floats, Replicas, binary_unit, block_edges, magnitude
-from flockhpc.analysis.grids import grid_jitter
+from flockhpc.analysis.arrays import ROUNDING, Floats, Replicas, binary_unit, block_edges, in_units, magnitude
+from flockhpc.analysis.grids import count_in_bins, off_grid
 from flockhpc.analysis.inputs import as_series
 
 _JACKKNIFE_BLOCKS = 20
@@ -57,9 +57,9 @@ def pooled_moments(replicas: Replicas) -> Moments:
         if values.size == 0:
             continue
         if not blocks:
-            centre = float((values / unit).mean())
+            centre = float(in_units(values, unit).mean())
         for block in np.split(values, block_edges(values.size, _JACKKNIFE_BLOCKS)[1:-1]):
-            first = block / unit - centre
+            first = in_units(block, unit) - centre
             second = first * first
             blocks.append([block.size, first.sum(), second.sum(), (second * first).sum(), (second**2).sum()])
     if len(blocks) < 2:
@@ -96,14 +96,13 @@ def pooled_crest(replicas: Replicas) -> Crest:
     unit = binary_unit(magnitude(spans[:, 1:]))
     low, high = float(spans[:, 1].min()) / unit, float(spans[:, 2].max()) / unit
     step = (high - low) / _BINS
-    if high - low <= 4 * ROUNDING:
+    if high - low <= ROUNDING * max(abs(low), abs(high)):
         return Crest()
     counts = np.zeros(_BINS)
     for values in replicas:
-        position = (values / unit - low) / step
-        counts += np.bincount(
-            np.clip(position + grid_jitter(position), 0, _BINS - 1).astype(np.intp), minlength=_BINS
-        )
+        position = in_units(values, unit) - low
+        position /= step
+        counts += count_in_bins(off_grid(position), _BINS)
 
     fit = _fit_in_bins(counts)
     if fit is None:

@@ -2,36 +2,42 @@
 
 import numpy as np
 
-from flockhpc.analysis.arrays import ROUNDING, Floats, magnitude
+from flockhpc.analysis.arrays import ROUNDING, Floats, Indices, magnitude
 
-_LOOKED_AT = 20_000
+_LOOKS = ((1000, 0.01), (20_000, 0.5))  # samples, and their share of repeats. The first look is for speed
 _GOLDEN_RATIO = 0.6180339887498949
 _SAME = 1e-6  # of a grid's step: values that are closer differ only by rounding
 _FEWEST_FOR_STEP = 5
 _MOST_STEPS = 1e6
 
 
-def grid_jitter(values: Floats, at: Floats | None = None) -> Floats | float:
-    """What to add to gridded `values`, so that each level fills the stretch that was rounded to it.
+def count_in_bins(position: Floats, bins: int) -> Indices:
+    """The bins are [0, 1), [1, 2) and so on, and the outer two take all beyond. `position` is overwritten."""
+    return np.bincount(np.clip(position, 0, bins - 1, out=position).astype(np.intp), minlength=bins)
 
-    It is 0 unless most values are repeats. `at` takes their place if they have been smoothed.
+
+def off_grid(values: Floats, smoothed: Floats | None = None) -> Floats:
+    """If most values are repeats, each level is spread over the stretch that was rounded to it.
+
+    With `smoothed`, the result is that series, spread by as much.
     """
-    looked_at = values[:: max(values.size // _LOOKED_AT, 1)]
-    if 2 * np.unique(looked_at).size > looked_at.size:
-        return 0.0
+    at = values if smoothed is None else smoothed
+    for count, least_repeats in _LOOKS:
+        looked_at = np.sort(values[:: max(values.size // count, 1)])
+        if np.count_nonzero(looked_at[1:] == looked_at[:-1]) <= least_repeats * looked_at.size:
+            return at
     levels = np.unique(values)
     levels = levels[np.diff(levels, prepend=-np.inf) > ROUNDING * magnitude(levels)]
     if levels.size <= 2:  # two levels alone are two states
-        return 0.0
+        return at
     gaps = np.diff(levels)
     down, up = np.concatenate([gaps[:1], gaps]), np.concatenate([gaps, gaps[-1:]])
     # A gap that is much wider than the one on the other side holds levels that never came up.
     below, above = (
-        np.interp(values if at is None else at, levels, np.minimum(own, 1.5 * other) / 2)
-        for own, other in ((down, up), (up, down))
+        np.interp(at, levels, np.minimum(own, 1.5 * other) / 2) for own, other in ((down, up), (up, down))
     )
     evenly = np.arange(values.size) * _GOLDEN_RATIO % 1
-    return np.asarray(evenly * (below + above) - below)
+    return np.asarray(at + (evenly * (below + above) - below))
 
 
 def common_step(values: Floats) -> float:

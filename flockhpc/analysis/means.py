@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flockhpc.analysis.arrays import ROUNDING, Floats, binary_unit, block_edges, magnitude
+from flockhpc.analysis.arrays import ROUNDING, Floats, binary_unit, block_edges, in_units, magnitude
 from flockhpc.analysis.inputs import as_series
 from flockhpc.core.settings import DEFAULTS, Settings
 
@@ -43,11 +43,11 @@ def mean_with_error(
     if values.size == 0:
         return Estimate(math.nan, math.nan, math.nan, "no measured samples")
     unit = binary_unit(magnitude(values))
-    deviations = values / unit
-    mean = float(deviations.mean())
+    values = in_units(values, unit)
+    mean = float(values.mean())
     if values.size < _FEWEST_SAMPLES:
         return Estimate(mean * unit, math.nan, math.nan, TOO_SHORT)
-    deviations -= mean
+    deviations = values - mean
     variance = float(np.einsum("i,i", deviations, deviations)) / values.size
     if math.sqrt(variance) <= ROUNDING * abs(mean):
         return Estimate(mean * unit, math.sqrt(variance) * unit, math.nan, "")
@@ -103,7 +103,7 @@ def pooled_mean(estimates: Sequence[Estimate], samples: Sequence[int], settings:
 
 def _consistent(means: Floats, errors: Floats, significance: float) -> bool:
     """A chi-squared test, with Wilson and Hilferty's quantile, which needs no SciPy."""
-    unit = binary_unit(max(magnitude(means), magnitude(errors)))
+    unit = max(magnitude(means), magnitude(errors)) or 1.0
     means, scale = means / unit, np.maximum(errors / unit, ROUNDING)
     centre = np.average(means, weights=(scale.min() / scale) ** 2)
     freedom = means.size - 1

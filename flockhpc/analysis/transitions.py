@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flockhpc.analysis.arrays import Flags, Floats, Indices, binary_unit, magnitude, structured
+from flockhpc.analysis.arrays import Flags, Floats, Indices, binary_unit, in_units, magnitude, structured
 from flockhpc.analysis.dwells import Dwells
 from flockhpc.analysis.inputs import as_series
 
@@ -87,9 +87,13 @@ def running_mean(values: Floats, window: int) -> Floats:
         return values
     # From the first sample, so that an offset does not swamp the digits of the running total.
     unit = binary_unit(magnitude(values))
-    total = np.concatenate([[0], (values / unit - values[0] / unit).cumsum()])
-    means = ((total[window:] - total[:-window]) / window + values[0] / unit) * unit
-    means = np.pad(means, (window // 2, (window - 1) // 2), "edge")
+    total, origin = np.zeros(values.size + 1), values[0] / unit
+    np.subtract(in_units(values, unit), origin, out=total[1:]).cumsum(out=total[1:])
+    means, lead = np.empty(values.size), window // 2
+    inner = np.subtract(total[window:], total[:-window], out=means[lead : lead + total.size - window])
+    inner /= window / unit
+    inner += values[0]
+    means[:lead], means[lead + inner.size :] = inner[0], inner[-1]
     means[0] = values[0]
     return means
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flockhpc.analysis.arrays import ReplicaSeries
-from flockhpc.analysis.grids import grid_jitter
+from flockhpc.analysis.grids import count_in_bins, off_grid
 from flockhpc.analysis.inputs import as_series
 from flockhpc.analysis.transitions import check_detector, running_mean, window_of
 
@@ -31,11 +31,12 @@ def pooled_valley(runs: Iterable[ReplicaSeries], lower: float, upper: float, smo
     counts = np.zeros(bins + 2)
     for run in runs:
         window = window_of(smoothing, run.sample_every)
-        position = ((run.values - lower) / (upper - lower) + _MARGIN) * _BINS_IN_GAP + 1
-        smooth = running_mean(position, window)
-        position = (smooth + grid_jitter(position, smooth))[run.first :]
+        smooth = off_grid(run.values, running_mean(run.values, window))
+        position = smooth[run.first :] - lower
+        position /= (upper - lower) / _BINS_IN_GAP
+        position += _MARGIN * _BINS_IN_GAP + 1
         # A window's worth of smoothed samples counts as one observation.
-        counts += np.bincount(np.clip(position, 0, bins + 1).astype(np.intp), minlength=bins + 2) / window
+        counts += count_in_bins(position, bins + 2) / window
 
     density = np.convolve(counts[1:-1], np.ones(_BINS_AVERAGED), "same")
     peak = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])

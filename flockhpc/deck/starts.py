@@ -7,7 +7,6 @@ from flockhpc.core.model import Particles, start_name
 from flockhpc.core.tasks import Value
 from flockhpc.deck import fields
 from flockhpc.deck.document import Entry
-from flockhpc.deck.particle_files import checked_particles, read_particles
 from flockhpc.deck.paths import beside_deck
 from flockhpc.deck.quantities import NotANumber, parse_number
 from flockhpc.deck.source import Source, quoted
@@ -36,6 +35,8 @@ class Starts:
         task_id = fields.text(source, keys["task"]).lower() if "task" in keys else None
         request = ("file" in keys, path, task_id, tuple(where.items()))
         if request not in self._words:
+            from flockhpc.deck.particle_files import read_particles  # few decks need it
+
             try:
                 found = read_particles(path) if "file" in keys else _final_state(path, task_id, where)
             except (ValueError, OSError, KeyError, TypeError, FlockError) as error:
@@ -57,6 +58,7 @@ class Starts:
 
 
 def _final_state(path: Path, task_id: str | None, where: dict[str, Value]) -> Particles:
+    from flockhpc.deck.particle_files import checked_particles
     from flockhpc.results.reader import open_results  # h5py is slow to import, and few decks need it
 
     with open_results(path) as results:

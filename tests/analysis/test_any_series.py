@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from flockhpc import analysis
 from flockhpc.analysis import Dwells, Settings
-from flockhpc.analysis.grids import common_step, grid_jitter
+from flockhpc.analysis.grids import common_step, off_grid
 from tests.analysis.synthetic import correlated, exponential, flock_like, telegraph
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -90,12 +90,13 @@ def test_the_crest_of_rounded_values_is_that_of_the_values(steps_in_width):
 @given(st.sets(st.integers(-30, 30), min_size=3), st.sampled_from([1e-9, 0.3, 1]))
 def test_jitter_never_takes_a_value_past_the_middle_to_the_next_level(levels, step):
     values = np.repeat(step * np.array(sorted(levels)), 40)
-    moved = (values + grid_jitter(values)).reshape(-1, 40)
+    moved = off_grid(values).reshape(-1, 40)
     assert (moved.std(axis=1) > 0).all() and (moved.max(axis=1)[:-1] <= moved.min(axis=1)[1:]).all()
 
 
 def test_continuous_values_are_left_as_they_are():
-    assert grid_jitter(np.random.default_rng(0).random(1000)) == 0
+    values = np.random.default_rng(0).random(1000)
+    assert off_grid(values) is values
 
 
 @pytest.mark.parametrize("step", [1, 0.1, 0.025, 3e7])

@@ -7,7 +7,7 @@ import numpy as np
 from flockhpc.core.model import Particles
 from flockhpc.core.tasks import Parameters
 from flockhpc.kernels.jit import kernel
-from flockhpc.kernels.random import Stream, new_stream, normal
+from flockhpc.kernels.random import Stream, fill_normal, new_stream
 from flockhpc.kernels.simd.elementary import sincos
 from flockhpc.models.dossetti.state import Floats, Flock
 
@@ -17,7 +17,7 @@ _CORE_SPACING = 1.01  # in diameters
 
 def initial_flock(parameters: Parameters, stream_key: int, given: Particles | None) -> Flock:
     n, stream = int(parameters["n"]), new_stream(stream_key)
-    z = normal(stream, n)
+    z = _normal(stream, n)
     position, velocity = _particles(parameters, stream, given)
     # fsum is exact, so it does not depend on how NumPy orders a sum on this CPU.
     centre = np.array([math.fsum(component) / n for component in position])
@@ -47,7 +47,7 @@ def _particles(parameters: Parameters, stream: Stream, given: Particles | None) 
     if initial == "translational":
         velocity = np.array([np.ones(n), np.zeros(n)])
         if not spacing:
-            return _CLOUD_SIZE * normal(stream, 2 * n).reshape(2, n), velocity
+            return _CLOUD_SIZE * _normal(stream, 2 * n).reshape(2, n), velocity
         radius, outward = _circles(n, 0.0, spacing)
         return radius * outward, velocity
     if initial == "oscillatory":
@@ -74,6 +74,18 @@ def _circles(n: int, radius: float, spacing: float) -> tuple[Floats, Floats]:
     outward = np.empty((2, n))
     _fill_directions(math.tau * (turns - (turns > 0.5)), outward)
     return np.repeat(radii, counts), outward
+
+
+def _normal(stream: Stream, count: int) -> Floats:
+    """Allocated in Python: loading a kernel that allocates imports much of numba, which slows start-up."""
+    deviates = np.empty(count)
+    _fill_normal(stream, deviates)
+    return deviates
+
+
+@kernel
+def _fill_normal(stream: Stream, deviates: Floats) -> None:
+    fill_normal(stream, deviates)
 
 
 @kernel
