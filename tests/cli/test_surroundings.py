@@ -28,7 +28,6 @@ LEFTOVERS = {
     "PYTHONUTF8": "0",
     "PYTHONWARNINGS": "error",
     "SOURCE_DATE_EPOCH": "yesterday",
-    "TMPDIR": "/no/such/folder",
 }
 
 
@@ -73,10 +72,11 @@ def test_a_command_that_only_prints_fails_on_a_full_disk_but_not_on_a_closed_pip
 
 
 def test_settings_left_over_from_other_work_change_nothing(finished, tmp_path):
+    env = LEFTOVERS | {"TMPDIR": tmp_path / "deleted"}
     (tmp_path / "matplotlibrc").write_bytes(b"# caf\xe9\ntext.usetex: True\n")
-    flockhpc(finished.with_name("deck.yaml"), "--output", "out", ranks=2, cwd=tmp_path, env=LEFTOVERS)
+    flockhpc(finished.with_name("deck.yaml"), "--output", "out", ranks=2, cwd=tmp_path, env=env)
     assert_same_results(tmp_path / "out", finished)
-    assert flockhpc("report", "out", cwd=tmp_path, env=LEFTOVERS) == "report: out/report/index.html\n"
+    assert flockhpc("report", "out", cwd=tmp_path, env=env) == "report: out/report/index.html\n"
 
 
 def test_git_variables_do_not_change_the_recorded_commit(tmp_path, monkeypatch):

@@ -59,9 +59,9 @@ def test_errors_reach_the_master_with_their_kind_or_their_traceback():
         with pytest.raises(FlockError, match=r"(?s)rank 2 .*Traceback.*ZeroDivisionError"):
             run_on(team, {2: partial(operator.truediv, 1, 0)})
         with pytest.raises(
-            FlockError, match=r"^rank 1 on \S+: cannot use /no/such: No such file or directory$"
+            FlockError, match=r"^rank 1 on \S+: cannot use /proc/absent: No such file or directory$"
         ):
-            run_on(team, {1: partial(os.stat, "/no/such")})
+            run_on(team, {1: partial(os.stat, "/proc/absent")})
 
     on_master(master)
 
