@@ -38,7 +38,7 @@ make_open_mpi_venv() {
     "${pip[@]}" install "${versions[@]}" mpi4py cython 'setuptools>=77' pkgconfig packaging
     CC=/usr/bin/mpicc.openmpi HDF5_MPI=ON HDF5_PKGCONFIG_NAME=hdf5-openmpi CFLAGS="-O1 -g0" \
         "${pip[@]}" install --no-build-isolation --no-binary h5py h5py
-    "${pip[@]}" install "${versions[@]}" --editable '.[gsd]' pytest pytest-mpi hypothesis
+    "${pip[@]}" install "${versions[@]}" --editable '.[gsd,xarray]' pytest pytest-mpi hypothesis
     "${pip[@]}" uninstall --yes flockhpc
     echo "$wanted" >"$openmpi/ready"
 }
