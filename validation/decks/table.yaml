@@ -1,17 +1,15 @@
-# Table I and mu = 0: inputs/sweep.yaml, with a finer grid and replicas about the critical points.
-# Every run has the same length, which is the observation time. The full deck is inputs/fig02.yaml.
-seed: 1
+# Table I and mu = 0. Every run has the same length, which is the observation time.
+# The full deck is inputs/fig02.yaml.
+seed: 2
 parameters:
   n: 200
   initial: [translational, oscillatory]
 cases:
-  - {connectivity: [0, 0.02, 0.1, 0.2, 0.3], eta: {from: 0, to: pi, count: 33}}
-  - {connectivity: 0, eta: {from: 0.5, to: 0.56, step: 0.01}, initial: translational, replicas: 4}
-  - {connectivity: 0, eta: {from: 0.5, to: 0.56, step: 0.01}, initial: oscillatory}
-  - {connectivity: 0, eta: {from: 0.75, to: 0.95, step: 0.025}}
-  # Midway between the sweep's values.
-  - {connectivity: 0.02, eta: [27pi/64, 35pi/64, 37pi/64]}
-  - {connectivity: 0.1, eta: [25pi/64, 37pi/64, 39pi/64, 41pi/64]}
-  - {connectivity: 0.2, eta: [23pi/64, 41pi/64, 43pi/64, 45pi/64, 47pi/64]}
-  - {connectivity: 0.3, eta: [17pi/64, 45pi/64, 47pi/64]}
-run: {transient: 1000, duration: 2e4}
+  - {connectivity: [0, 0.02, 0.1, 0.2, 0.3], eta: [0.1, 0.4, 0.7, 1.6, 2.6, 3.1], replicas: 5}
+  - {connectivity: 0, eta: [{from: 0.5, to: 0.6, step: 0.01}, {from: 0.8, to: 1, step: 0.025}]}
+  - {connectivity: 0.02, eta: [{from: 1.2, to: 1.5, step: 0.05}, {from: 1.65, to: 2, step: 0.05}]}
+  - {connectivity: 0.1, eta: [{from: 1.1, to: 1.35, step: 0.05}, {from: 1.75, to: 2.2, step: 0.05}]}
+  - {connectivity: 0.2, eta: [{from: 1, to: 1.25, step: 0.05}, {from: 1.9, to: 2.4, step: 0.05}]}
+  - {connectivity: 0.3, eta: [{from: 0.85, to: 1.15, step: 0.05}, {from: 2.05, to: 2.5, step: 0.05}]}
+replicas: 6
+run: {transient: 300, duration: 4700}
