@@ -12,8 +12,9 @@ from scipy.signal import lfilter
 
 from flockhpc.analysis import Settings
 from flockhpc.models.dossetti.physics import DossettiPhysics
-from flockhpc.results.statistics.pipeline import analyse_task, pool_replicas, statistics_suffice
-from flockhpc.results.statistics.replicas import Recording
+from flockhpc.results.statistics.pipeline import analyse_alone, analyse_task
+from flockhpc.results.statistics.recording import Recording
+from flockhpc.results.statistics.watch import Watch
 
 SIZES = {20_000: 7, 1_000_000: 3, 10_000_000: 2}  # samples: repeats
 ETA = 2.0
@@ -40,10 +41,15 @@ def least_seconds(work: Callable[[], object], repeats: int) -> float:
     return min(times)
 
 
+def watch_whole(run: Recording, settings: Settings) -> bool:
+    """What all the looks of `until` cost together."""
+    return Watch(run, settings).suffices(run, settings, transitions=1, psi_err=1e-3)
+
+
 def main() -> None:
     settings = Settings()
     print("CPU time of one thread, least of repeats.\n")
-    print("| samples | transitions | task, ms | task, ns a sample | fits, ms | stopping rule, ms |")
+    print("| samples | transitions | task, ms | task, ns a sample | with fits, ms | stopping rule, ms |")
     print("|---:|---:|---:|---:|---:|---:|")
     for samples, repeats in SIZES.items():
         run = switching_flock(samples)
@@ -52,8 +58,8 @@ def main() -> None:
             least_seconds(work, repeats)
             for work in (
                 partial(analyse_task, run, settings),
-                partial(pool_replicas, [run], [findings], settings),
-                partial(statistics_suffice, run, settings, transitions=1, psi_err=1e-3),
+                partial(analyse_alone, run, settings),
+                partial(watch_whole, run, settings),
             )
         )
         print(

@@ -101,6 +101,7 @@ class StaleTeam:
 
     size = 4
     workers = (1, 2, 3)
+    has_ranks = jobs_have_mpi = True
 
     def __init__(self, shared, aliases, lax=0.0):
         self._nodes = deque(Node(shared, aliases / str(number), lax) for number in self.workers)

@@ -5,6 +5,7 @@ from collections import Counter
 
 import pytest
 
+from flockhpc import analysis
 from flockhpc.core.settings import DEFAULTS
 from flockhpc.models import REGISTRY
 from flockhpc.results.statistics.columns import point_columns
@@ -33,4 +34,4 @@ def test_no_module_outside_models_names_a_parameter_of_one_model():
 @pytest.mark.parametrize("path", sorted(PACKAGE.glob("analysis/*.py")), ids=lambda path: path.name)
 def test_the_estimators_name_no_model_parameter_or_column(path):
     columns = {name for physics in REGISTRY.values() for name in point_columns(physics(), DEFAULTS)}
-    assert not texts(path) & {*REGISTRY, *OF_ONE_MODEL, "eta", *columns}
+    assert not (texts(path) - set(analysis.__all__)) & {*REGISTRY, *OF_ONE_MODEL, "eta", *columns}

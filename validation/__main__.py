@@ -1,72 +1,115 @@
-"""Run the reduced decks, then print the paper's value, ours and the verdict for every item.
+"""Run the decks of validation/decks, and judge each claim by its rule in docs/validation-rules.md.
 
-The same command resumes. It also rewrites the tables and figures of docs/validation.md and
-docs/free-transitions.md. A disagreement with the paper is a result, so the exit status is still 0.
+The same command resumes. Exit status: 0 if every verdict is the one that the docs state, 1 if one differs,
+and that of the run if a deck does not finish.
 """
 
 import argparse
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
+from typing import NamedTuple
 
 from flockhpc import FlockError, Results, open_results
-from validation import claim_figures, claims, critical_points, dwells, limits, pages, runs
+from validation import (
+    claim_figures,
+    claims,
+    critical_points,
+    crossover,
+    dwells,
+    limits,
+    methods,
+    pages,
+    runs,
+    time_step,
+)
 from validation.tables import Table
 
+DOCS = runs.ROOT / "docs"
 
-def main() -> int:
+
+class Study(NamedTuple):
+    decks: tuple[str, ...]
+    judge: Callable[[Mapping[str, Results]], list[Table]]
+    draw: Callable[[Mapping[str, Results], Path], None] | None = None
+
+
+# The cheapest come first, so that a fault shows within minutes.
+STUDIES = {
+    "limits": Study(("limits",), limits.judge, limits.draw),
+    "synthetic": Study((), methods.judge_synthetic),
+    "relaxation": Study(("relaxation",), methods.judge_relaxation),
+    "error-bars": Study(("error-bars",), methods.judge_error_bars),
+    "crossover": Study(("crossover",), crossover.judge, crossover.draw),
+    "critical-points": Study(("table", "coarse-step"), critical_points.judge, critical_points.draw),
+    "claims": Study(("table", "kappa", "size", "repulsion"), claims.judge, claim_figures.draw),
+    "time-step": Study(("time-step",), time_step.judge, time_step.draw),
+    "dwells": Study(("time-step", "table"), dwells.judge, dwells.draw),
+}
+
+
+def _arguments(words: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m validation", description=__doc__)
+    parser.add_argument(
+        "--only", nargs="+", choices=STUDIES, default=list(STUDIES), help="these studies alone"
+    )
     parser.add_argument("--output", type=Path, default=Path("runs/validation"), metavar="DIR")
     parser.add_argument("--ranks", type=int, default=runs.default_ranks(), help="1 runs without mpirun")
     parser.add_argument("--no-run", action="store_true", help="judge the finished results that DIR holds")
-    arguments = parser.parse_args()
+    parser.add_argument("--keep-going", action="store_true", help="go on after a verdict that differs")
+    parser.add_argument(
+        "--accept", action="store_true", help="write these verdicts and figures into the docs"
+    )
+    arguments = parser.parse_args(words)
     if arguments.ranks < 1:
         parser.error("--ranks must be 1 or more")
+    return arguments
 
-    if not arguments.no_run:
-        costs = {name: runs.core_minutes(deck) for name, deck in runs.DECKS.items()}
+
+def main(words: list[str]) -> int:
+    arguments = _arguments(words)
+    studies = [STUDIES[name] for name in arguments.only]
+    costs = {name: runs.core_minutes(runs.DECKS[name]) for study in studies for name in study.decks}
+    if costs and not arguments.no_run:
         shares = ", ".join(f"{name} {cost:.1f}" for name, cost in costs.items())
         print(f"from nothing, about {sum(costs.values()):.0f} core-minutes: {shares}", flush=True)
-        for name, deck in runs.DECKS.items():
-            if status := runs.run(deck, arguments.output / name, arguments.ranks):
-                return status
-    try:
-        with ExitStack() as stack:
-            results = {
-                name: stack.enter_context(open_results(arguments.output / name)) for name in runs.DECKS
-            }
-            for name, deck in runs.DECKS.items():
+    differing: list[str] = []
+    with ExitStack() as stack:
+        results: dict[str, Results] = {}
+        for study in studies:
+            for name in (name for name in study.decks if name not in results):
+                deck, output = runs.DECKS[name], arguments.output / name
+                if not arguments.no_run and (status := runs.run(deck, output, arguments.ranks)):
+                    return status
+                results[name] = stack.enter_context(open_results(output))
                 runs.require_complete(deck, results[name])
-            _publish(results, runs.ROOT / "docs")
-    except FlockError as error:
-        print(error, file=sys.stderr)
-        return 2
-    return 0
+                runs.require_todays_physics(results[name])
+            differing += _judge(study, results, arguments.accept)
+            if differing and not arguments.keep_going:
+                break
+    for difference in differing:
+        print(f"DIFFERS: {difference}", file=sys.stderr)
+    if not differing:
+        print("\nevery verdict is the one that the docs state")
+    return int(bool(differing))
 
 
-def _publish(results: Mapping[str, Results], docs: Path) -> None:
-    tables: list[Table] = [
-        critical_points.judge(results["table"]),
-        critical_points.sensitivity(results["table"], results["coarse-step"]),
-        claims.judge(results),
-        limits.judge(results["limits"]),
-        *dwells.judge(results),
-    ]
+def _judge(study: Study, results: Mapping[str, Results], accept: bool) -> list[str]:
+    tables = study.judge(results)
     for table in tables:
-        print(f"\n{table.text()}")
-    for page in pages.PAGES:
-        pages.fill(docs / page, tables)
-    images = docs / "images"
-    critical_points.draw(results["table"], images)
-    claim_figures.draw(results, images)
-    limits.draw(results["limits"], images)
-    dwells.draw(results, images)
-    print(f"\nthe tables and figures in {docs} now show these results")
+        print(f"\n{table.text()}", flush=True)
+    if accept:
+        pages.fill(DOCS, tables)
+        if study.draw:
+            study.draw(results, DOCS / "images")
+    return [difference for table in tables for difference in pages.differences(DOCS, table)]
 
 
 if __name__ == "__main__":
     try:
-        sys.exit(main())
+        sys.exit(main(sys.argv[1:]))
+    except FlockError as error:
+        sys.exit(str(error))
     except KeyboardInterrupt:
         sys.exit(130)

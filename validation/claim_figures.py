@@ -22,7 +22,8 @@ def draw(results: Mapping[str, Results], folder: Path) -> None:
         _size(size, results["size"])
         _speed(speed, points)
     with panels(folder / "validation-clusters.png", 1, 4, 2.0) as axes:
-        for panel, ring in zip(axes, claims.weak_noise_rings(results["table"]), strict=True):
+        for panel, mu in zip(axes, paper.TABLE_I, strict=True):
+            ring = claims.weak_noise_rings(results["table"], mu)[0]
             position, velocity = ring.final()
             panel.quiver(*(position - position.mean(axis=0)).T, *velocity.T, color=COLOURS[0], scale=14)
             title = f"μ/N = {ring.parameters['mu'] / paper.N:g}"
@@ -45,16 +46,20 @@ def _regions(panel: Axes, points: list[Row]) -> None:
 def _kappa(panel: Axes, results: Results) -> None:
     for colour, border in zip(COLOURS, claims.KAPPA_BORDERS, strict=False):
         etas = claims.against_kappa(results, border)
-        panel.semilogx(list(etas), list(etas.values()), "o-", color=colour, label=border.name)
+        low, high = np.clip(list(etas.values()), 0, np.pi).T
+        panel.fill_between(list(etas), low, high, color=colour, alpha=0.45, linewidth=0, label=border.name)
+    panel.set_xscale("log")
     panel.set_xticks(list(etas), [f"{kappa:g}" for kappa in etas])
     panel.minorticks_off()
-    panel.set(title="(b) critical points", xlabel="κ", ylabel="η", ylim=(0, 3.2))
+    panel.set(title="(b) intervals of critical points", xlabel="κ", ylabel="η", ylim=(0, 3.2))
     panel.legend(ncols=4, loc="upper center", handlelength=1)
 
 
 def _size(panel: Axes, results: Results) -> None:
     widths = claims.greatest_widths(results)
-    panel.semilogx(list(widths), list(widths.values()), "o-", color=COLOURS[0])
+    values, errors = np.array(list(widths.values())).T
+    panel.errorbar(list(widths), values, errors, fmt="o-", color=COLOURS[0])
+    panel.set_xscale("log")
     panel.set(title="(c) size, at μ/N = 0.1", xlabel="tc", ylabel="greatest Σ⊥", ylim=(0, None))
 
 
@@ -70,8 +75,8 @@ def _speed(panel: Axes, points: list[Row]) -> None:
 
 
 def _repulsion(axes: list[Axes], results: Results) -> None:
-    for panel, eta in zip(axes, distinct(rows(results.points), "eta"), strict=True):
-        for colour, task in zip(COLOURS, results.select(eta=eta), strict=False):
-            panel.plot(task.times, task.series["psi"], color=colour, linewidth=0.4)
-        panel.set(title=f"η = {eta:g}", xlabel="t", ylim=(0, 1))
+    for panel, point in zip(axes, claims.scan_with_cores(results), strict=True):
+        (task,) = results.select(point_id=point["point_id"])
+        panel.plot(task.times, task.series["psi"], color=COLOURS[0], linewidth=0.3)
+        panel.set(title=f"η = {point['eta']:g}, two states: {point['two_states']}", xlabel="t", ylim=(0, 0.6))
     axes[0].set_ylabel("Ψ")

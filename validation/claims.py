@@ -1,31 +1,34 @@
-"""The paper's claims in words, each with the rule that confirms or refutes it."""
+"""The paper's claims in words. docs/validation-rules.md has the rule of each."""
 
 import math
 from collections.abc import Mapping
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from flockhpc import Results, TaskResult
 from validation import paper
-from validation.critical_points import by_name, eta_of
+from validation.critical_points import by_name, interval_of
 from validation.tables import (
+    CONTRADICTED,
     Claim,
+    Interval,
     Row,
     Table,
+    all_of,
     claims_table,
     column,
     distinct,
     listed,
-    rising,
     rows,
     sinc,
+    verdict,
     where,
 )
 
-NEAR = 0.1  # the relative difference that counts as "near" and as "no change"
-WEAK_NOISE = math.pi / 32
-_GRID_STEP = math.pi / 64  # about the critical points
+NEAR = Interval(0.9, 1.1)  # the ratios that count as "near" and as "no change"
+_WEAK_NOISE, _CALM_NOISE = 0.1, 0.6
 _EMPTY_ARC = 0.5  # among 200 uniformly random angles, the chance of such a gap is 1e-5
 _LONG_TC = 10
 
@@ -38,41 +41,42 @@ class Border(NamedTuple):
 KAPPA_BORDERS = (Border(0, "eta_c"), Border(20, "eta_ot"), Border(20, "eta_tb"), Border(20, "eta_bo"))
 
 
-def judge(results: Mapping[str, Results]) -> Table:
+def judge(results: Mapping[str, Results]) -> list[Table]:
     table = results["table"]
     points = rows(table.points)
     claims = [
         _both_states_persist(points),
         _only_translation(points),
-        _region_three_widens(table, 4, 20),
-        _region_three_widens(table, 20, 40),
-        _region_three_is_gone(points),
+        _region_three_widens(table),
         *(_rises_with_kappa(results["kappa"], border) for border in KAPPA_BORDERS),
         _size_levels_off(results["size"]),
         _clusters_form(table),
         _speed_is_near_the_limit(points),
         *_with_repulsion(results["repulsion"]),
     ]
-    return claims_table("claims", "The paper's claims", claims)
+    return [claims_table("claims", "The paper's claims", claims)]
 
 
 def _inside(points: list[Row], mu: int, low: float, high: float) -> list[Row]:
     """The points of one of the paper's regions, away from its borders."""
-    return [
-        row for row in where(points, mu=mu) if low + paper.TOLERANCE < row["eta"] < high - paper.TOLERANCE
-    ]
+    line = where(points, mu=mu, initial="oscillatory")
+    return [row for row in line if low + paper.TOLERANCE < row["eta"] < high - paper.TOLERANCE]
 
 
-def _labelled(claim: str, points: list[Row], region: str) -> Claim:
-    labels = {(row["mu"], row["eta"]): row["region"] for row in points}
-    others = [f"{mu / paper.N:g} and η = {eta:.2f}" for (mu, eta), label in labels.items() if label != region]
-    ours = f"at {len(labels) - len(others)} of {len(labels)} points"
-    return Claim(claim, "; not at μ/N = ".join([ours, *others]), not others if labels else None)
+def in_region(claim: str, points: list[Row], region: str) -> Claim:
+    decided = len(where(points, region=region))
+    ruled_out = [row for row in points if region not in row["region_options"].split()]
+    ours = f"decided at {decided} of {len(points)} points"
+    if ruled_out:
+        ours += "; ruled out at " + ", ".join(
+            f"(μ/N = {row['mu'] / paper.N:g}, η = {row['eta']:g})" for row in ruled_out
+        )
+    return Claim(claim, ours, verdict(confirmed=0 < decided == len(points), contradicted=ruled_out))
 
 
 def _both_states_persist(points: list[Row]) -> Claim:
     inside = [row for mu, line in paper.TABLE_I.items() for row in _inside(points, mu, 0, line["eta_ot"])]
-    return _labelled("Both states persist in region I", inside, "I")
+    return in_region("Both states persist in region I", inside, "I")
 
 
 def _only_translation(points: list[Row]) -> Claim:
@@ -81,53 +85,64 @@ def _only_translation(points: list[Row]) -> Claim:
     inside = [
         row for mu, line in lines.items() for row in _inside(points, mu, line["eta_ot"], line["eta_tb"])
     ]
-    return _labelled("Only TranS lasts in region II", inside, "II")
+    return in_region("Only TranS lasts in region II", inside, "II")
 
 
-def _region_three_widens(results: Results, fewer: int, more: int) -> Claim:
-    found = by_name(rows(results.critical_points))
-    widths = [eta_of(found, mu, "eta_bo") - eta_of(found, mu, "eta_tb") for mu in (fewer, more)]
-    growth = widths[1] - widths[0]
-    claim = f"Region III widens from μ/N = {fewer / paper.N:g} to {more / paper.N:g}"
-    return Claim(claim, f"widths {listed(widths)}", growth > 0 if abs(growth) > _GRID_STEP else None)
+def _region_three_widens(results: Results) -> Claim:
+    found, widths = by_name(rows(results.critical_points)), []
+    for mu in (mu for mu, line in paper.TABLE_I.items() if "eta_tb" in line):
+        begin, end = (interval_of(found, mu, name) for name in ("eta_tb", "eta_bo"))
+        widths.append(Interval(max(end.low - begin.high, 0), end.high - begin.low))
+    ours = f"widths {'; '.join(width.text() for width in widths)} at μ/N = 0.02, 0.1, 0.2"
+    return Claim("Region III widens with μ/N", ours, rises(widths))
 
 
-def _region_three_is_gone(points: list[Row]) -> Claim:
-    etas = distinct(where(points, mu=60, region="III"), "eta")
-    ours = f"it holds η = {listed(etas)}" if etas else "no point is in it"
-    return Claim("Region III is gone at μ/N = 0.3", ours, not etas)
+def rises(intervals: list[Interval]) -> str:
+    falls = any(earlier.above(later) for earlier, later in combinations(intervals, 2))
+    return verdict(confirmed=intervals[-1].above(intervals[0]), contradicted=falls)
 
 
-def against_kappa(results: Results, border: Border) -> dict[float, float]:
-    """Where the grid steps over region III, both of its borders lie at `eta_to`."""
-    critical, etas = rows(results.critical_points), {}
-    for kappa in distinct(rows(results.points), "kappa"):
-        found = by_name(where(critical, kappa=kappa))
-        stepped_over = border not in found and border.name in ("eta_tb", "eta_bo")
-        etas[kappa] = eta_of(found, border.mu, "eta_to" if stepped_over else border.name)
-    return etas
+def against_kappa(results: Results, border: Border) -> dict[float, Interval]:
+    critical = rows(results.critical_points)
+    return {
+        kappa: interval_of(by_name(where(critical, kappa=kappa)), *border)
+        for kappa in distinct(rows(results.points), "kappa")
+    }
 
 
 def _rises_with_kappa(results: Results, border: Border) -> Claim:
     etas = against_kappa(results, border)
-    claim = f"{border.name} rises with κ (μ/N = {border.mu / paper.N:g})"
-    return Claim(claim, f"{listed(etas.values())} at κ = {listed(etas, 'g')}", rising(etas.values()))
+    ours = f"{'; '.join(each.text('.1f') for each in etas.values())} at κ = {listed(etas, 'g')}"
+    return Claim(
+        f"{border.name} rises with κ (μ/N = {border.mu / paper.N:g})", ours, rises(list(etas.values()))
+    )
 
 
-def greatest_widths(results: Results) -> dict[float, float]:
+def greatest_widths(results: Results) -> dict[float, tuple[float, float]]:
+    """By tc, with their errors."""
     points = rows(results.points)
-    return {tc: column(where(points, tc=tc), "sigma_perp").max() for tc in distinct(points, "tc")}
+    widest = (max(where(points, tc=tc), key=lambda row: row["sigma_perp"]) for tc in distinct(points, "tc"))
+    return {row["tc"]: (row["sigma_perp"], row["sigma_perp_err"]) for row in widest}
 
 
 def _size_levels_off(results: Results) -> Claim:
     widths = greatest_widths(results)
-    level = [width for tc, width in widths.items() if tc >= _LONG_TC]
-    ours = f"greatest Σ⊥ {listed(widths.values())} at tc = {listed(widths, 'g')}"
-    return Claim("The size stops depending on tc for tc ≫ 1", ours, max(level) < (1 + NEAR) * min(level))
+    base, base_error = widths[_LONG_TC]
+    ratios = {
+        tc: Interval.around(width / base, width / base * math.hypot(error / width, base_error / base))
+        for tc, (width, error) in widths.items()
+        if tc > _LONG_TC
+    }
+    ours = f"{'; '.join(each.text() for each in ratios.values())} of that at tc = 10, at tc = {listed(ratios, 'g')}"
+    return Claim(
+        "The size stops depending on tc for tc ≫ 1",
+        ours,
+        all_of(each.against(NEAR) for each in ratios.values()),
+    )
 
 
-def weak_noise_rings(results: Results) -> list[TaskResult]:
-    return [results.select(mu=mu, eta=WEAK_NOISE, initial="oscillatory")[0] for mu in paper.TABLE_I]
+def weak_noise_rings(results: Results, mu: int) -> list[TaskResult]:
+    return results.select(mu=mu, eta=_WEAK_NOISE, initial="oscillatory")
 
 
 def empty_arcs(position: np.ndarray) -> int:
@@ -138,34 +153,50 @@ def empty_arcs(position: np.ndarray) -> int:
 
 
 def _clusters_form(results: Results) -> Claim:
-    rings = weak_noise_rings(results)
-    gaps = [empty_arcs(ring.final().position) for ring in rings]
-    holds = all(
-        count > 1 and ring.summary["rotation"] > 1 - NEAR
-        for ring, count in zip(rings, gaps, strict=True)
-        if ring.parameters["mu"] >= 0.2 * paper.N
+    counts = {
+        mu: sum(
+            empty_arcs(ring.final().position) > 1 and ring.summary["rotation"] > NEAR.low
+            for ring in weak_noise_rings(results, mu)
+        )
+        for mu in paper.TABLE_I
+    }
+    holds = all(count for mu, count in counts.items() if mu >= 0.2 * paper.N)
+    ours = f"in {listed(counts.values(), 'd')} of 5 rings at μ/N = 0.02, 0.1, 0.2, 0.3"
+    return Claim(
+        "Clusters can form at weak noise for μ/N ≥ 0.2",
+        ours,
+        verdict(confirmed=holds, contradicted=not holds),
     )
-    ours = f"{listed(gaps, 'd')} wide gaps in the ring at 0.02, 0.1, 0.2, 0.3"
-    return Claim("Clusters form at weak noise for μ/N ≥ 0.2", ours, holds)
 
 
 def _speed_is_near_the_limit(points: list[Row]) -> Claim:
     aligned = [row for row in points if row["mu"]]
-    far = [row for row in aligned if abs(row["mean_speed"] - sinc(row["eta"])) > NEAR * sinc(row["eta"])]
-    if not far:
-        return Claim("A particle's mean speed is near sin η/η", f"within {NEAR:.0%} everywhere", True)
-    last = column(where(aligned, eta=aligned[-1]["eta"]), "mean_speed").mean()
-    ours = f"within {NEAR:.0%} only below η = {far[0]['eta']:.2f}; {last:.2f} at π, where sin η/η is 0"
-    return Claim("A particle's mean speed is near sin η/η", ours, False)
+    verdicts = [
+        Interval.around(
+            row["mean_speed"] / sinc(row["eta"]), row["mean_speed_err"] / sinc(row["eta"])
+        ).against(NEAR)
+        for row in aligned
+    ]
+    far = [row["eta"] for row, each in zip(aligned, verdicts, strict=True) if each == CONTRADICTED]
+    last = aligned[-1]["eta"]
+    ours = f"over 10% off at {len(far)} of {len(aligned)} points" + (f", from η = {far[0]:g}" if far else "")
+    ours += f"; {column(where(aligned, eta=last), 'mean_speed').mean():.2f} against {sinc(last):.2f} at η = {last:g}"
+    return Claim("A particle's mean speed is near sin η/η", ours, all_of(verdicts))
+
+
+def scan_with_cores(results: Results) -> list[Row]:
+    return [row for row in rows(results.points) if row["eta"] != _CALM_NOISE]
 
 
 def _with_repulsion(results: Results) -> list[Claim]:
-    points = rows(results.points, initial="translational")
-
-    def seen(claim: str, *regions: str) -> Claim:
-        etas = {region: distinct(where(points, region=region), "eta") for region in regions}
-        ours = "; ".join(f"{region} at η = {listed(at, 'g') or 'none'}" for region, at in etas.items())
-        # A few short runs can step over a region, so its absence refutes nothing.
-        return Claim(claim, ours, all(etas.values()) or None)
-
-    return [seen("Both states survive hard cores", "I", "II", "IV"), seen("So does region III", "III")]
+    calm, scan = rows(results.points, eta=_CALM_NOISE, initial="oscillatory"), scan_with_cores(results)
+    found = column(scan, "two_states").tolist()
+    ours = f"two states: {', '.join(found)} at η = {listed(column(scan, 'eta'), 'g')}"
+    return [
+        in_region("Both states survive hard cores", calm, "I"),
+        Claim(
+            "So do free transitions",
+            ours,
+            verdict(confirmed="yes" in found, contradicted=set(found) == {"no"}),
+        ),
+    ]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,15 +11,15 @@ from flockhpc.analysis import Settings
 from flockhpc.models.dossetti.physics import DossettiPhysics
 from flockhpc.report.panels import COLOURS, GREY
 from flockhpc.results.statistics import pipeline
-from flockhpc.results.statistics.replicas import Recording
 from validation import paper
 from validation.drawing import panels
-from validation.tables import Row, Table, column, number, rows, sinc, where
+from validation.runs import recording
+from validation.tables import Interval, Row, Table, column, number, rows, sinc, where
 
 Found = Mapping[tuple[int, str], Row]
 
-_SHORTER_TIMES = (2000, 6000)
-_OTHER_CRITERIA = {"share 0.2": Settings(region_share=0.2), "valley 0.8": Settings(max_valley=0.8)}
+_SHORTER_TIME = 2000
+_OTHER_SHARE = 0.2
 
 
 def by_name(critical_points: Iterable[Row]) -> Found:
@@ -31,35 +30,39 @@ def eta_of(found: Found, mu: int, name: str) -> float:
     return float(found[mu, name]["eta"]) if (mu, name) in found else math.nan
 
 
-def verdict(ours: float, theirs: float, tolerance: float) -> str:
-    if math.isnan(ours):
-        return "not found"
-    return f"{'within' if abs(ours - theirs) <= tolerance else 'off by over'} {tolerance}"
+def interval_of(found: Found, mu: int, name: str) -> Interval:
+    """The interval of `eta_to` holds both borders of any region III that is too narrow to be found."""
+    row = found.get((mu, name)) or (found.get((mu, "eta_to")) if name in ("eta_tb", "eta_bo") else None)
+    return Interval.of(row["eta_low"], row["eta_high"]) if row else Interval()
 
 
 def _papers() -> list[tuple[int, str, float]]:
     return [(mu, name, eta) for mu, line in paper.CRITICAL_POINTS.items() for name, eta in line.items()]
 
 
-def judge(results: Results) -> Table:
-    found, lines = by_name(rows(results.critical_points)), []
+def judge(results: Mapping[str, Results]) -> list[Table]:
+    found, lines = by_name(rows(results["table"].critical_points)), []
     for mu, name, theirs in _papers():
-        ours, row = eta_of(found, mu, name), found.get((mu, name))
-        bracket = f"{row['eta_low']:.3f} to {row['eta_high']:.3f}" if row else ""
-        values = [f"{theirs}", number(ours, ".3f"), bracket, number(ours - theirs, "+.3f")]
-        lines.append([f"{mu / paper.N:g}", name, *values, verdict(ours, theirs, paper.tolerance(name))])
-    header = ["μ/N", "point", "the paper", "ours", "bracket", "difference", "verdict"]
-    return Table("critical-points", "Table I, and μ = 0", header, lines)
+        ours, tolerance = interval_of(found, mu, name), paper.tolerance(name)
+        verdict = ours.against(Interval(theirs - tolerance, theirs + tolerance))
+        values = [f"{theirs}", number(eta_of(found, mu, name), ".3f"), ours.text(".3f")]
+        lines.append([f"{mu / paper.N:g}", name, *values, verdict])
+    for mu, name in sorted(found.keys() - {row[:2] for row in _papers()}):
+        values = ["none", number(eta_of(found, mu, name), ".3f"), interval_of(found, mu, name).text(".3f")]
+        lines.append([f"{mu / paper.N:g}", name, *values, "not in the paper"])
+    header = ["μ/N", "point", "the paper", "ours", "interval", "verdict"]
+    return [Table("critical-points", "Table I, and μ = 0", header, lines, keys=2), _sensitivity(results)]
 
 
-def sensitivity(results: Results, coarse: Results) -> Table:
-    """The same runs, cut short or judged with other settings; and runs with a coarse step."""
-    variants = {"ours": rows(results.critical_points)}
-    for time in _SHORTER_TIMES:
-        variants[f"T = {time:,}"] = _judged_again(results, time, Settings())
-    for label, settings in _OTHER_CRITERIA.items():
-        variants[label] = _judged_again(results, math.inf, settings)
-    variants["coarse step"] = rows(coarse.critical_points)
+def _sensitivity(results: Mapping[str, Results]) -> Table:
+    """The same runs, cut short or judged with another setting; and runs with a coarse step."""
+    table = results["table"]
+    variants = {
+        "ours": rows(table.critical_points),
+        f"T = {_SHORTER_TIME:,}": _critical_points(_cut_short(table), Settings()),
+        f"share {_OTHER_SHARE}": _critical_points(rows(table.points), Settings(region_share=_OTHER_SHARE)),
+        "coarse step": rows(results["coarse-step"].critical_points),
+    }
     founds = [by_name(variant) for variant in variants.values()]
     lines = [
         [f"{mu / paper.N:g}", name, f"{theirs}", *(number(eta_of(found, mu, name)) for found in founds)]
@@ -75,26 +78,23 @@ def sensitivity(results: Results, coarse: Results) -> Table:
     )
 
 
-def _judged_again(results: Results, time: float, settings: Settings) -> list[Row]:
-    """The critical points of a sweep that had stopped at `time`."""
-    replicas: dict[str, list[TaskResult]] = {}
-    for task in results.select():
-        replicas.setdefault(task.summary["point_id"], []).append(task)
-    settings, points = replace(settings, min_fit_events=10**9), []  # regions need no fits
-    for tasks in replicas.values():
-        recordings = [_recording(task, time) for task in tasks]
-        points.append(tasks[0].parameters | pipeline.pool_replicas(recordings, [], settings).scalars)
+def _critical_points(points: list[Row], settings: Settings) -> list[Row]:
     return list(DossettiPhysics().regions(points, settings).critical_points)
 
 
-def _recording(task: TaskResult, time: float) -> Recording:
-    end, first = map(int, np.searchsorted(task.times, [time, task.summary["transient"]], side="right"))
-    series = {name: task.series[name][:end] for name in ("psi", "reversals")}
-    return Recording(DossettiPhysics(), task.parameters, task.summary["sample_every"], first, series)
+def _cut_short(results: Results) -> list[Row]:
+    replicas: dict[str, list[TaskResult]] = {}
+    for task in results.select():
+        replicas.setdefault(task.summary["point_id"], []).append(task)
+    settings, points = Settings(min_fit_events=10**9), []  # regions need no fits
+    for tasks in replicas.values():
+        recordings = [recording(task, ("psi", "reversals"), _SHORTER_TIME) for task in tasks]
+        points.append(tasks[0].parameters | pipeline.pool_replicas(recordings, settings).scalars)
+    return points
 
 
-def draw(results: Results, folder: Path) -> None:
-    points, found = rows(results.points), by_name(rows(results.critical_points))
+def draw(results: Mapping[str, Results], folder: Path) -> None:
+    points, found = rows(results["table"].points), by_name(rows(results["table"].critical_points))
     with panels(folder / "validation-order.png", 2, 3) as axes:
         for panel, (mu, line) in zip(axes, paper.CRITICAL_POINTS.items(), strict=False):
             panel.plot(eta := np.linspace(0, np.pi), sinc(eta), color=GREY, linewidth=0.5, label="sin η/η")
@@ -106,9 +106,12 @@ def draw(results: Results, folder: Path) -> None:
                 panel.plot(
                     column(curve, "eta"), column(curve, "psi"), marks, color=colour, label=f"{start} start"
                 )
-            ours = column(where(found.values(), mu=mu), "eta")
             panel.vlines(list(line.values()), 0, 1, "black", "dotted", label="the paper's critical points")
-            panel.vlines(ours, 0, 1, COLOURS[2], label="ours")
+            for index, row in enumerate(where(found.values(), mu=mu)):
+                span = np.clip(interval_of(found, mu, row["name"]), 0, np.pi)
+                panel.axvspan(
+                    *span, color=COLOURS[2], alpha=0.3, lw=0, label=None if index else "our intervals"
+                )
             panel.set(title=f"μ/N = {mu / paper.N:g}", xlabel="η", ylabel="Ψ")
         axes[-1].legend(*axes[0].get_legend_handles_labels(), loc="center")
         axes[-1].set_axis_off()

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from flockhpc import Results
 from flockhpc.analysis import fitted_survival
+from flockhpc.models.dossetti.parameters import GOOD_STEP
 from flockhpc.report.panels import COLOURS
 from validation import paper
 from validation.drawing import panels
@@ -17,31 +18,24 @@ from validation.tables import Row, Table, column, distinct, number, rows, where,
 
 STATES = {"translational": "TranS", "oscillatory": "OscS"}
 LAW_PARAMETERS = ("scale", "slow_scale", "weight", "stretch", "exponent")
-_MOST_ERRORS = 2  # between the means at two time steps
 _FEWEST_EXITS = 10
 
 
 class Focus(NamedTuple):
     mu: int
     eta: float
-    transitions: int  # the fewest that will do
 
 
-FOCI = (Focus(40, 2.094, 5000), Focus(20, 1.95, 500))
+FOCI = (Focus(40, 2.094), Focus(20, 2.0))
 
 
 def judge(results: Mapping[str, Results]) -> list[Table]:
-    long = results["transitions"]
-    return [_means(long), _fits(long), _half_step(long), _detector(long), _trends(results)]
-
-
-def _steps(results: Results, focus: Focus) -> list[Row]:
-    """The point at the default time step, then at any shorter one."""
-    return sorted(rows(results.points, mu=focus.mu, eta=focus.eta), key=lambda row: -row["dt"])
+    long = results["time-step"]
+    return [_means(long), _fits(long), _detector(long), _trends(results)]
 
 
 def _foci(results: Results) -> list[Row]:
-    return [_steps(results, focus)[0] for focus in FOCI]
+    return [rows(results.points, mu=focus.mu, eta=focus.eta, dt=GOOD_STEP)[0] for focus in FOCI]
 
 
 def _pooled(results: Results, point: Row, name: str, state: str) -> np.ndarray:
@@ -59,15 +53,12 @@ def _mean(point: Row, state: str) -> str:
 
 def _means(results: Results) -> Table:
     lines = []
-    for focus, point in zip(FOCI, _foci(results), strict=True):
+    for point in _foci(results):
         means = [
             f"{point[f'dwell_{s}']:,.0f} ({point[f'dwell_{s}_low']:,.0f} to {point[f'dwell_{s}_high']:,.0f})"
             for s in STATES
         ]
-        enough = (
-            f"{'over' if point['transitions'] >= focus.transitions else 'short of'} {focus.transitions:,}"
-        )
-        counts = [f"{point['measured_time']:,.0f}", f"{point['transitions']:,} ({enough})"]
+        counts = [f"{point['measured_time']:,.0f}", f"{point['transitions']:,}"]
         lines.append([_connectivity(point), f"{point['eta']:g}", *counts, *means])
     header = ["μ/N", "η", "time", "transitions", "mean dwell in TranS", "in OscS"]
     return Table("dwells", "Free transitions (the paper gives no values), with 95% intervals", header, lines)
@@ -86,24 +77,8 @@ def _fits(results: Results) -> Table:
                 scores = [chance, f"{fit['bic'] - fits['bic'].min():.0f}"]
                 law = [fit["law"].decode().replace("_", " "), values]
                 lines.append([_connectivity(point), f"{label} > {fit['shortest']:g}", *law, *scores, verdict])
-    header = ["μ/N", "dwells", "law", "parameters", "p", "ΔBIC", "verdict"]
+    header = ["μ/N", "dwells", "law", "parameters", "p", "ΔBIC", "fit"]
     return Table("fits", "The form of the distributions", header, lines)
-
-
-def _half_step(results: Results) -> Table:
-    lines = []
-    for focus in FOCI:
-        point, *finer = _steps(results, focus)
-        for half in finer:
-            for state, label in STATES.items():
-                name = f"dwell_{state}"
-                ratio = half[name] / point[name]
-                error = ratio * math.hypot(*(row[f"{name}_err"] / row[name] for row in (point, half)))
-                verdict = "agree" if abs(ratio - 1) <= _MOST_ERRORS * error else "differ"
-                means = [_mean(point, state), _mean(half, state), f"{half[f'exits_{state}']:,}"]
-                lines.append([_connectivity(point), label, *means, with_error(ratio, error), verdict])
-    header = ["μ/N", "state", "default dt", "half of it", "its dwells", "ratio", "verdict"]
-    return Table("half-step", "Mean dwells at half the time step", header, lines)
 
 
 def _detector(results: Results) -> Table:
@@ -120,13 +95,15 @@ def _detector(results: Results) -> Table:
 
 
 def _switching(results: Mapping[str, Results]) -> Iterator[Row]:
-    """The mean dwells wherever there are enough, pooled over both starts."""
-    default = rows(results["table"].points)[0]["dt"]
-    points = [row for name in ("table", "transitions") for row in rows(results[name].points, dt=default)]
-    points = [row for row in points if all(row[f"exits_{state}"] for state in STATES)]
+    """The mean dwells of Table I's runs wherever there are enough, pooled over both starts."""
+    points = [
+        row for row in rows(results["table"].points) if all(row[f"exits_{state}"] > 0 for state in STATES)
+    ]
     for mu in distinct(points, "mu"):
         for eta in distinct(where(points, mu=mu), "eta"):
             starts, pooled = where(points, mu=mu, eta=eta), {"mu": mu, "eta": eta}
+            if "yes" not in column(starts, "two_states"):
+                continue
             for state in STATES:
                 exits = column(starts, f"exits_{state}")
                 name, weights = f"dwell_{state}", exits / exits.sum()
@@ -166,11 +143,11 @@ def _logarithmic_line(eta: np.ndarray, line: list[Row], name: str) -> tuple[floa
 
 
 def draw(results: Mapping[str, Results], folder: Path) -> None:
-    long = results["transitions"]
+    long = results["time-step"]
     with panels(folder / "transitions-survival.png", 2, 2) as axes:
-        cells = [(focus, state) for focus in FOCI for state in STATES]
-        for panel, (focus, state) in zip(axes, cells, strict=True):
-            _survival(panel, long, _steps(long, focus), state)
+        cells = [(point, state) for point in _foci(long) for state in STATES]
+        for panel, (point, state) in zip(axes, cells, strict=True):
+            _survival(panel, long, point, state)
         axes[0].legend()
     points = list(_switching(results))
     with panels(folder / "transitions-means.png", 1, 2, 2.5) as axes:
@@ -185,15 +162,11 @@ def draw(results: Mapping[str, Results], folder: Path) -> None:
         axes[0].legend()
 
 
-def _survival(panel: Axes, results: Results, steps: list[Row], state: str) -> None:
-    point, *finer = steps
+def _survival(panel: Axes, results: Results, point: Row, state: str) -> None:
     curve = _pooled(results, point, "survival", state)
     curve = curve[curve["survival"] > 0]
     panel.fill_between(curve["time"], curve["survival_low"], curve["survival_high"], color="0.85")
     panel.plot(curve["time"], curve["survival"], "ko", label="Kaplan-Meier")
-    for half in finer:
-        other = _pooled(results, half, "survival", state)
-        panel.plot(other["time"], other["survival"], "kx", label="at half the step")
     times = np.linspace(0, 1.1 * curve["time"][-1], 300)
     for colour, fit in zip(COLOURS, _pooled(results, point, "fits", state), strict=False):
         panel.plot(

@@ -1,18 +1,24 @@
 """The reduced decks, and running them through the real program."""
 
+import math
 import os
 import shutil
 import subprocess
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
-from flockhpc import Results
+from flockhpc import FlockError, Results, TaskResult
 from flockhpc.core.errors import UsageError
 from flockhpc.deck import load_deck
 from flockhpc.models import get_model
+from flockhpc.results.records import read_models, read_task
+from flockhpc.results.replay import replay
+from flockhpc.results.statistics.recording import Recording
 
 ROOT = Path(__file__).parents[1]
 DECKS = {path.stem: path for path in sorted((ROOT / "validation" / "decks").glob("*.yaml"))}
+_REPLAYED_SAMPLES = 10
 
 
 def core_minutes(deck: Path) -> float:
@@ -61,3 +67,27 @@ def require_complete(deck: Path, results: Results) -> None:
     }
     if times != wanted:
         raise UsageError(f"{results.path} does not hold just the finished runs of {deck}")
+
+
+def require_todays_physics(results: Results) -> None:
+    """An edit to a built-in model that does not raise its version would be judged on the runs before it."""
+    models = read_models(results.file)
+    for task in results.select(replica=0):
+        steps = [_REPLAYED_SAMPLES * read_task(task.group).run.stride]
+        try:
+            list(replay(results, task, models[task.summary["model"]], steps))
+        except FlockError as error:
+            raise FlockError(
+                f"the model has changed since the runs in {results.path.parent}; undo that, or remove the "
+                f"folder: {str(error).partition('. Nothing is written')[0]}"
+            ) from None
+
+
+def recording(task: TaskResult, names: Iterable[str], end: float = math.inf, every: int = 1) -> Recording:
+    """The run as if it had ended at the time `end`, and had taken only one sample in `every`."""
+    run, series = (
+        read_task(task.group).run,
+        {name: task.stretch(name, 0, end).values[::every] for name in names},
+    )
+    physics, first = get_model(task.summary["model"]), run.transient_samples // every + 1
+    return Recording(physics, task.parameters, run.sample_every * every, first, series)

@@ -16,6 +16,13 @@ class Table(NamedTuple):
     title: str
     header: Sequence[str]
     lines: Sequence[Sequence[str]]
+    keys: int = 1  # the first columns, which name a row
+
+    def verdicts(self) -> dict[str, str]:
+        """By the name of the row."""
+        if "verdict" not in self.header:
+            return {}
+        return {", ".join(line[: self.keys]): line[self.header.index("verdict")] for line in self.lines}
 
     def markdown(self) -> str:
         lines = [self.header, ["---"] * len(self.header), *self.lines]
@@ -28,18 +35,60 @@ class Table(NamedTuple):
         return "\n  ".join([self.title, *body])
 
 
-class Claim(NamedTuple):
-    paper: str
-    ours: str
-    holds: bool | None  # None if the runs cannot tell
+CONFIRMED, CONTRADICTED, UNRESOLVED = "confirmed", "contradicted", "unresolved"
+_Z_95 = 1.959964
 
-    def line(self) -> list[str]:
-        verdict = "unresolved" if self.holds is None else "confirmed" if self.holds else "refuted"
-        return [self.paper, self.ours, verdict]
+
+def verdict(*, confirmed: object, contradicted: object) -> str:
+    """Every rule gives both conditions. A missing value must make each of them false."""
+    return CONTRADICTED if contradicted else CONFIRMED if confirmed else UNRESOLVED
+
+
+class Interval(NamedTuple):
+    """A limit that is not known is infinite."""
+
+    low: float = -math.inf
+    high: float = math.inf
+
+    @classmethod
+    def of(cls, low: float, high: float) -> "Interval":
+        return cls(-math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high)
+
+    @classmethod
+    def around(cls, value: float, error: float) -> "Interval":
+        return cls.of(value - _Z_95 * error, value + _Z_95 * error)
+
+    def above(self, other: "Interval") -> bool:
+        return self.low >= other.high - _ROUNDING
+
+    def against(self, bounds: "Interval") -> str:
+        """The verdict on "it lies within these bounds"."""
+        inside = bounds.low - _ROUNDING <= self.low and self.high <= bounds.high + _ROUNDING
+        return verdict(confirmed=inside, contradicted=self.above(bounds) or bounds.above(self))
+
+    def text(self, form: str = ".2f") -> str:
+        if math.isinf(self.low) and math.isinf(self.high):
+            return "not found"
+        if math.isinf(self.low):
+            return f"below {number(self.high, form)}"
+        if math.isinf(self.high):
+            return f"above {number(self.low, form)}"
+        return f"{number(self.low, form)} to {number(self.high, form)}"
+
+
+def all_of(verdicts: Iterable[str]) -> str:
+    found = set(verdicts)
+    return verdict(confirmed=found == {CONFIRMED}, contradicted=CONTRADICTED in found)
+
+
+class Claim(NamedTuple):
+    claim: str
+    ours: str
+    verdict: str
 
 
 def claims_table(name: str, title: str, claims: Iterable[Claim]) -> Table:
-    return Table(name, title, ["the paper", "ours", "verdict"], [claim.line() for claim in claims])
+    return Table(name, title, ["claim", "ours", "verdict"], list(claims))
 
 
 def rows(columns: Mapping[str, np.ndarray], **wanted: float | str) -> list[Row]:
@@ -59,12 +108,6 @@ def column(table: Iterable[Row], name: str) -> np.ndarray:
 
 def distinct(table: Iterable[Row], name: str) -> list[Any]:
     return sorted({row[name] for row in table})
-
-
-def rising(values: Iterable[float]) -> bool:
-    """Strictly. A missing value is no evidence, so it makes this false."""
-    steps = np.diff(list(values))
-    return bool(steps.size and np.all(steps > _ROUNDING))
 
 
 def sinc(eta: Any) -> Any:

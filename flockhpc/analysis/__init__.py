@@ -7,7 +7,9 @@ from flockhpc.analysis.bursts import find_bursts
 from flockhpc.analysis.distribution import gaussian_crest, moments
 from flockhpc.analysis.dwells import Dwells, mean_dwell, pool_dwells, survival_curve
 from flockhpc.analysis.fits import fit_laws, fitted_survival
+from flockhpc.analysis.gap import two_states
 from flockhpc.analysis.means import mean_with_error
+from flockhpc.analysis.relaxation import relaxation_time
 from flockhpc.analysis.spectrum import power_spectrum
 from flockhpc.analysis.transitions import find_transitions
 from flockhpc.analysis.valley import valley_depth
@@ -26,6 +28,8 @@ __all__ = [
     "moments",
     "pool_dwells",
     "power_spectrum",
+    "relaxation_time",
     "survival_curve",
+    "two_states",
     "valley_depth",
 ]

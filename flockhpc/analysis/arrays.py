@@ -2,8 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,19 +12,6 @@ Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
 ROUNDING = 4 * sys.float_info.epsilon  # values that differ by less than this share are one value
-
-# The series of a point's replicas. It may be walked more than once, and may load each series as it goes.
-Replicas = Iterable[Floats]
-
-
-class ReplicaSeries(NamedTuple):
-    values: Floats  # from t = 0
-    first: int  # the first measured sample
-    sample_every: float
-
-    @property
-    def measured(self) -> Floats:
-        return self.values[self.first :]
 
 
 def binary_unit(size: float) -> float:

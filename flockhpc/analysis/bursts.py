@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flockhpc.analysis.arrays import Floats, structured
-from flockhpc.analysis.distribution import Crest, pooled_crest
+from flockhpc.analysis.arrays import Flags, Floats, Indices, structured
+from flockhpc.analysis.distribution import Crest, gaussian_crest
 from flockhpc.analysis.dwells import Dwells
 from flockhpc.analysis.inputs import as_series
-from flockhpc.analysis.transitions import StatePath, find_transitions, trace
+from flockhpc.analysis.transitions import Entries, StatePath, Tracer, find_transitions
 from flockhpc.core.settings import DEFAULTS, Settings
 
 _OUTCOMES = np.array([b"recovered", b"transition", b"unfinished"])
@@ -42,8 +42,11 @@ def find_bursts(
     """The bursts in the high state of a series of shape (samples,), as `find_transitions` sees that state."""
     values = as_series(series, sample_every)
     path = find_transitions(values, lower, upper, smoothing=smoothing, sample_every=sample_every)
-    levels = burst_levels(pooled_crest([values[path.is_high()]]), lower, upper, settings)
-    return trace_bursts(values, path, levels, first=0)
+    levels = burst_levels(gaussian_crest(values[path.is_high()]), lower, upper, settings)
+    tracer = BurstTracer(levels, 0, sample_every)
+    events, calm = tracer.add(values, path.is_high())
+    laminar = StatePath(*calm, values.size, sample_every).dwells(high=True)
+    return Bursts(np.concatenate([events, tracer.finish()]), laminar, levels)
 
 
 def burst_levels(crest: Crest, lower: float, upper: float, settings: Settings) -> BurstLevels:
@@ -54,29 +57,52 @@ def burst_levels(crest: Crest, lower: float, upper: float, settings: Settings) -
     return BurstLevels(max(crest.mean - reach, lower), max(crest.mean - reach / 4, upper), crest.mean)
 
 
-def trace_bursts(values: Floats, states: StatePath, levels: BurstLevels, first: int) -> Bursts:
-    """The bursts that begin at sample `first` or later."""
-    # Outside the high state nothing is laminar, however high a spike goes.
-    calm = trace(
-        np.where(states.is_high(), values, -np.inf), levels.onset, levels.recovery, states.sample_every
-    )
-    entries = np.flatnonzero(~calm.high & (calm.index >= max(first, 1)))
-    entries = entries[entries > 0]
-    begins = calm.index[entries]
+class BurstTracer:
+    """The bursts that begin at sample `first` or later, in a series that arrives in pieces."""
 
-    never = values.size
-    recoveries = np.append(calm.index, never)[entries + 1]
-    falls = np.append(states.index[~states.high], never)
-    falls = falls[np.searchsorted(falls, begins)]
-    ends = np.minimum(np.minimum(recoveries, falls), never - 1)
-    outcome = np.select([recoveries < falls, falls < recoveries], [0, 1], 2)
+    def __init__(self, levels: BurstLevels, first: int, sample_every: float) -> None:
+        self._levels, self._first, self._sample_every = levels, max(first, 1), sample_every
+        self._calm = Tracer(levels.onset, levels.recovery)
+        self._open, self._lowest = np.empty(0, np.intp), math.inf  # of a burst that is not over yet
 
-    # reduceat leaves out each stretch's end, which is the lowest sample of a transition.
-    lowest = np.minimum(np.minimum.reduceat(values, np.stack([begins, ends], 1).ravel())[::2], values[ends])
-    events = structured(
-        time=begins * states.sample_every,
-        duration=(ends - begins) * states.sample_every,
-        depth=levels.crest - lowest,
-        outcome=_OUTCOMES[outcome],
-    )
-    return Bursts(events, calm.dwells(high=True, first=first), levels)
+    def add(self, values: Floats, is_high: Flags) -> tuple[np.ndarray, Entries]:
+        """The bursts that end within these samples, and the entries into laminar flight and out of it."""
+        offset, began = self._calm.samples, self._calm.side != 0
+        # Outside the high state nothing is laminar, however high a spike goes.
+        calm = self._calm.add(np.where(is_high, values, -np.inf))
+        onsets = ~calm.high & (calm.index >= self._first) & (began | (np.arange(calm.index.size) > 0))
+        begins = np.concatenate([self._open, calm.index[onsets]])
+        if begins.size == 0 or values.size == 0:
+            return self._events(begins[:0], begins[:0], np.empty(0), begins[:0]), calm
+
+        starts = np.maximum(begins - offset, 0)
+        recoveries, falls = (
+            (times := np.append(each, values.size))[np.searchsorted(times, starts)]
+            for each in (calm.index[calm.high] - offset, np.flatnonzero(~is_high))
+        )
+        ends = np.minimum(np.minimum(recoveries, falls), values.size - 1)
+        # reduceat leaves out each stretch's end, which is the lowest sample of a transition.
+        lowest = np.minimum(
+            np.minimum.reduceat(values, np.stack([starts, ends], 1).ravel())[::2], values[ends]
+        )
+        if self._open.size:
+            lowest[0] = min(lowest[0], self._lowest)
+        over = recoveries != falls
+        self._open, self._lowest = begins[~over], float(lowest[-1])
+        outcome = (falls < recoveries).astype(np.intp)
+        return self._events(begins[over], ends[over] + offset, lowest[over], outcome[over]), calm
+
+    def finish(self) -> np.ndarray:
+        """The burst that the end of the series cuts, if there is one."""
+        each = np.ones_like(self._open)
+        return self._events(
+            self._open, each * (self._calm.samples - 1), np.full(each.size, self._lowest), 2 * each
+        )
+
+    def _events(self, begins: Indices, ends: Indices, lowest: Floats, outcome: Indices) -> np.ndarray:
+        return structured(
+            time=begins * float(self._sample_every),
+            duration=(ends - begins) * float(self._sample_every),
+            depth=self._levels.crest - lowest,
+            outcome=_OUTCOMES[outcome],
+        )

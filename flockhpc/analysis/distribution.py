@@ -1,13 +1,23 @@
 """The shape of a series' distribution: its moments, and a Gaussian fit of its crest (the paper's Fig. 10)."""
 
 import math
+from itertools import pairwise
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flockhpc.analysis.arrays import ROUNDING, Floats, Replicas, binary_unit, block_edges, in_units, magnitude
+from flockhpc.analysis.arrays import (
+    ROUNDING,
+    Floats,
+    binary_unit,
+    block_edges,
+    in_units,
+    magnitude,
+    structured,
+)
+from flockhpc.analysis.binning import GrowingBins
 from flockhpc.analysis.grids import count_in_bins, off_grid
 from flockhpc.analysis.inputs import as_series
 
@@ -42,36 +52,91 @@ class Crest(NamedTuple):
 
 def moments(series: ArrayLike) -> Moments:
     """The moments of a series of shape (samples,). NaN where they are undefined."""
-    return pooled_moments([as_series(series)])
+    values, sums = as_series(series), PowerSums()
+    sums.begin_run(values.size)
+    sums.add(values)
+    return sums.moments()
 
 
 def gaussian_crest(series: ArrayLike) -> Crest:
     """A Gaussian fitted where the density of a series of shape (samples,) is above 1/e of its peak."""
-    return pooled_crest([as_series(series)])
+    values = as_series(series)
+    if values.size < _FEWEST_FOR_CREST:
+        return Crest()
+    unit = binary_unit(magnitude(values))
+    low, high = float(values.min()) / unit, float(values.max()) / unit
+    if _is_constant(low, high):
+        return Crest()
+    position = (in_units(values, unit) - low) / ((high - low) / _BINS)
+    crest = _crest(count_in_bins(off_grid(position), _BINS).astype(np.float64), low, high)
+    return crest._replace(mean=crest.mean * unit, width=crest.width * unit)
 
 
-def pooled_moments(replicas: Replicas) -> Moments:
-    unit = binary_unit(max(map(magnitude, replicas), default=0.0))
-    centre, blocks = 0.0, list[list[float]]()
-    for values in replicas:
-        if values.size == 0:
-            continue
-        if not blocks:
-            centre = float(in_units(values, unit).mean())
-        for block in np.split(values, block_edges(values.size, _JACKKNIFE_BLOCKS)[1:-1]):
-            first = in_units(block, unit) - centre
-            second = first * first
-            blocks.append([block.size, first.sum(), second.sum(), (second * first).sum(), (second**2).sum()])
-    if len(blocks) < 2:
-        return Moments()
-    sums = np.array(blocks)
-    # Row 0 holds every block, and each later row leaves one out.
-    estimates = _shape(np.vstack([sums.sum(axis=0), sums.sum(axis=0) - sums]), centre)
-    errors = estimates[:, 1:].std(axis=1) * math.sqrt(len(blocks) - 1)
-    found = Moments(*estimates[:, 0].tolist(), *errors.tolist())
-    return found._replace(
-        variance=found.variance * unit * unit, variance_err=found.variance_err * unit * unit
-    )
+class PowerSums:
+    """The sums of powers 0 to 4 in each block of the jackknife, for runs that arrive in pieces."""
+
+    def __init__(self) -> None:
+        self._unit, self._centre = 1.0, math.nan
+        self._runs: list[Floats] = []
+
+    def begin_run(self, samples: int) -> None:
+        self._edges, self._taken = block_edges(max(samples, 1), _JACKKNIFE_BLOCKS).tolist(), 0
+        self._runs.append(np.zeros((len(self._edges) - 1, 5)))
+
+    def add(self, values: Floats) -> None:
+        if values.size and math.isnan(self._centre):
+            self._unit = binary_unit(magnitude(values))
+            self._centre = float(in_units(values, self._unit).mean())
+        for sums, (start, stop) in zip(self._runs[-1], pairwise(self._edges), strict=True):
+            if (block := values[max(start - self._taken, 0) : max(stop - self._taken, 0)]).size:
+                first = in_units(block, self._unit) - self._centre
+                with np.errstate(over="ignore", invalid="ignore"):
+                    second = first * first
+                    sums += [block.size, first.sum(), second.sum(), (second * first).sum(), (second**2).sum()]
+        self._taken += values.size
+
+    def moments(self) -> Moments:
+        sums = np.concatenate(self._runs)
+        sums, unit = sums[sums[:, 0] > 0], self._unit
+        if len(sums) < 2 or not np.isfinite(sums).all():
+            return Moments()
+        # Row 0 holds every block, and each later row leaves one out.
+        estimates = _shape(np.vstack([sums.sum(axis=0), sums.sum(axis=0) - sums]), self._centre)
+        errors = estimates[:, 1:].std(axis=1) * math.sqrt(len(sums) - 1)
+        found = Moments(*estimates[:, 0].tolist(), *errors.tolist())
+        return found._replace(
+            variance=found.variance * unit * unit, variance_err=found.variance_err * unit * unit
+        )
+
+
+class Distribution:
+    """A fine histogram of values that arrive in pieces."""
+
+    def __init__(self) -> None:
+        self._bins = GrowingBins(4 * _BINS)
+
+    def add(self, values: Floats) -> None:
+        self._bins.add(off_grid(values))
+
+    def crest(self) -> Crest:
+        bins = self._bins
+        if bins.counts.sum() < _FEWEST_FOR_CREST or _is_constant(bins.low, bins.high):
+            return Crest()
+        return _crest(bins.rebinned(_BINS), bins.low, bins.high)
+
+    def density(self) -> np.ndarray:
+        """Rows of `low`, `high` and `density`, in as many equal bins as the samples can fill."""
+        bins, total = self._bins, int(self._bins.counts.sum())
+        if total == 0 or _is_constant(bins.low, bins.high):
+            return np.empty(0)
+        count = int(np.clip(2 * total ** (1 / 3), 10, 80))
+        edges = np.linspace(bins.low, bins.high, count + 1)
+        density = bins.rebinned(count) / total / ((bins.high - bins.low) / count)
+        return structured(low=edges[:-1], high=edges[1:], density=density)
+
+
+def _is_constant(low: float, high: float) -> bool:
+    return high - low <= max(ROUNDING * max(abs(low), abs(high)), 1e-290)
 
 
 def _shape(sums: Floats, centre: float) -> Floats:
@@ -89,28 +154,15 @@ def _shape(sums: Floats, centre: float) -> Floats:
     return np.where(np.isfinite(shape), shape, np.nan)
 
 
-def pooled_crest(replicas: Replicas) -> Crest:
-    spans = np.array([(values.size, values.min(), values.max()) for values in replicas if values.size])
-    if spans.size == 0 or spans[:, 0].sum() < _FEWEST_FOR_CREST:
-        return Crest()
-    unit = binary_unit(magnitude(spans[:, 1:]))
-    low, high = float(spans[:, 1].min()) / unit, float(spans[:, 2].max()) / unit
+def _crest(counts: Floats, low: float, high: float) -> Crest:
     step = (high - low) / _BINS
-    if high - low <= ROUNDING * max(abs(low), abs(high)):
-        return Crest()
-    counts = np.zeros(_BINS)
-    for values in replicas:
-        position = in_units(values, unit) - low
-        position /= step
-        counts += count_in_bins(off_grid(position), _BINS)
-
     fit = _fit_in_bins(counts)
     if fit is None:
         return Crest()
     mean, width, weight = fit
     below = np.interp(mean - _TAIL_SIGMAS * width, np.arange(1, _BINS + 1), counts.cumsum(), left=0)
     excess = below / counts.sum() - weight * NormalDist().cdf(-_TAIL_SIGMAS)
-    return Crest((low + step * mean) * unit, step * width * unit, weight, float(excess))
+    return Crest(low + step * mean, step * width, weight, float(excess))
 
 
 def _fit_in_bins(counts: Floats) -> tuple[float, float, float] | None:

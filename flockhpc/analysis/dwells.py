@@ -31,6 +31,7 @@ class Dwells:
     end_seen: Flags
     resolution: float = _FROM_DATA  # durations are multiples of this; 0 if they are continuous
     shortest: float = 0.0  # the detector misses or stretches dwells below this, so fits start here
+    count: Floats = _FROM_DATA  # how many dwells each entry stands for; 1 by default
 
     def __post_init__(self) -> None:
         require_same_rows(duration=self.duration, start_seen=self.start_seen, end_seen=self.end_seen)
@@ -40,12 +41,26 @@ class Dwells:
             if flags.ndim and flags.shape != self.duration.shape:
                 raise ValueError(f"{name} has shape {flags.shape}, and duration has {self.duration.shape}")
             object.__setattr__(self, name, np.broadcast_to(flags, self.duration.shape))
+        count = (
+            np.ones(self.duration.shape) if self.count is _FROM_DATA else as_series(self.count, name="count")
+        )
+        if count.shape != self.duration.shape or (count < 1).any() or (count % 1).any():
+            raise ValueError("count must hold a whole number of 1 or more for each duration")
+        object.__setattr__(self, "count", count)
         if self.resolution is _FROM_DATA:
             object.__setattr__(
                 self, "resolution", common_step(self.duration[self.start_seen & self.end_seen])
             )
         if (self.duration < 0).any() or not (self.resolution >= 0 and self.shortest >= 0):
             raise ValueError("duration, resolution and shortest cannot be negative")
+
+    @property
+    def time(self) -> float:
+        return float((self.duration * self.count).sum())
+
+    @property
+    def exits(self) -> int:
+        return int(self.count[self.end_seen].sum())
 
 
 class MeanDwell(NamedTuple):
@@ -61,13 +76,14 @@ class MeanDwell(NamedTuple):
 
 def pool_dwells(replicas: Sequence[Dwells]) -> Dwells:
     """The dwells of one or more independent runs as one sample."""
-    exits = [int(each.end_seen.sum()) for each in replicas]
+    exits = [each.exits for each in replicas]
     return Dwells(
         np.concatenate([each.duration for each in replicas]),
         np.concatenate([each.start_seen for each in replicas]),
         np.concatenate([each.end_seen for each in replicas]),
         max(each.resolution for each in replicas),
         float(np.average([each.shortest for each in replicas], weights=exits)) if any(exits) else 0.0,
+        np.concatenate([each.count for each in replicas]),
     )
 
 
@@ -76,7 +92,7 @@ def mean_dwell(dwells: Dwells, *, settings: Settings = DEFAULTS) -> MeanDwell:
 
     The interval is Jeffreys' for a Poisson count, with the count deflated by the dwells' measured scatter.
     """
-    time, exits = float(dwells.duration.sum()), int(dwells.end_seen.sum())
+    time, exits = dwells.time, dwells.exits
     if time == 0:
         return MeanDwell(exits=exits)
     miss = 1 - settings.confidence
@@ -86,7 +102,7 @@ def mean_dwell(dwells: Dwells, *, settings: Settings = DEFAULTS) -> MeanDwell:
     from scipy.special import gammaincinv
 
     mean = time / exits
-    dispersion, doubt = _dispersion(dwells.duration / mean, dwells.end_seen)
+    dispersion, doubt = _dispersion(dwells.duration / mean, dwells.end_seen, dwells.count)
     # A sample that missed the rare long dwells has too low a mean and too low a scatter at once, so the
     # upper limit of the mean takes the upper limit of the scatter.
     counts = exits / np.array([dispersion, dispersion + 2 * doubt])
@@ -94,21 +110,37 @@ def mean_dwell(dwells: Dwells, *, settings: Settings = DEFAULTS) -> MeanDwell:
     return MeanDwell(mean, mean / math.sqrt(counts[0]), float(low), float(high), exits, time)
 
 
-def _dispersion(expected: Floats, ended: Flags) -> tuple[float, float]:
+def rate_limits(exits: int, time: float, confidence: float) -> tuple[float, float]:
+    """The interval of `mean_dwell` for an exit rate, if the dwells are exponential."""
+    if time <= 0:
+        return 0.0, math.inf
+    if exits == 0:
+        return 0.0, -math.log(1 - confidence) / time
+
+    from scipy.special import gammaincinv
+
+    low, high = gammaincinv(exits + 0.5, [(1 - confidence) / 2, (1 + confidence) / 2]) / time
+    return float(low), float(high)
+
+
+def _dispersion(expected: Floats, ended: Flags, count: Floats) -> tuple[float, float]:
     """The variance of the number of exits over a Poisson count's, and its standard error."""
-    exits = int(ended.sum())
+    exits = int(count[ended].sum())
     residuals = expected - ended
-    squares = float(np.sum(residuals**2))
-    influence = residuals**2 - (squares * ended + 2 * np.sum(residuals * expected) * residuals) / exits
+    squares = float(np.sum(count * residuals**2))
+    influence = (
+        residuals**2 - (squares * ended + 2 * np.sum(count * residuals * expected) * residuals) / exits
+    )
     weight = exits - 1 + _PRIOR_EVENTS
-    return (squares + _PRIOR_EVENTS) / weight, math.sqrt(np.sum(influence**2)) / weight
+    return (squares + _PRIOR_EVENTS) / weight, math.sqrt(np.sum(count * influence**2)) / weight
 
 
 def kaplan_meier(dwells: Dwells, times: Floats) -> tuple[Floats, Floats]:
     """The probability of outlasting each of `times`, and Greenwood's variance of its logarithm."""
-    duration = np.sort(dwells.duration[dwells.start_seen])
-    ends, exits = np.unique(dwells.duration[dwells.start_seen & dwells.end_seen], return_counts=True)
-    at_risk = (duration.size - np.searchsorted(duration, ends)).astype(np.float64)
+    ends, which = np.unique(dwells.duration[dwells.start_seen], return_inverse=True)
+    count = dwells.count[dwells.start_seen]
+    exits = np.bincount(which, count * dwells.end_seen[dwells.start_seen])
+    at_risk = np.bincount(which, count)[::-1].cumsum()[::-1]
     survival = np.concatenate([[1], np.cumprod(1 - exits / at_risk)])
     variance = np.concatenate([[0], np.cumsum(exits / (at_risk * np.maximum(at_risk - exits, 1)))])
     passed = np.searchsorted(ends, times, side="right")
@@ -131,14 +163,15 @@ def survival_curve(dwells: Dwells, *, settings: Settings = DEFAULTS) -> np.ndarr
     z = -NormalDist().inv_cdf((1 - settings.confidence) / 2)
     stretch[inside] = np.exp(z * np.sqrt(variance[inside]) / -np.log(survival[inside]))
 
-    def count(values: Floats) -> np.ndarray:
-        return np.diff(np.searchsorted(np.sort(values), edges, side="right")).astype(np.int64)
+    def count(chosen: Flags) -> np.ndarray:
+        weights = dwells.count[dwells.start_seen] * chosen
+        return np.bincount(np.searchsorted(edges, duration), weights, edges.size + 1)[1:-1].astype(np.int64)
 
     return structured(
         start=edges[:-1],
         time=edges[1:],
-        exits=count(duration[ended]),
-        censored=count(duration[~ended]),
+        exits=count(ended),
+        censored=count(~ended),
         density=(survival[:-1] - survival[1:]) / np.diff(edges),
         survival=survival[1:],
         survival_low=(survival**stretch)[1:],

@@ -60,20 +60,20 @@ def fit_laws(dwells: Dwells, *, settings: Settings = DEFAULTS) -> np.ndarray:
     """
     shortest = _shortest_fitted(dwells, settings)
     kept = dwells.start_seen & (dwells.duration > shortest)
-    ended = dwells.end_seen[kept]
+    ended, count = dwells.end_seen[kept], dwells.count[kept]
     # A sampled dwell still running after k intervals will be recorded as k + 1 or more.
     duration = dwells.duration[kept] + np.where(ended, 0, dwells.resolution / 2)
-    exits = int(ended.sum())
+    exits = int(count[ended].sum())
     if exits < settings.min_fit_events or np.unique(duration[ended]).size < _FEWEST_IN_BIN:
         return np.empty(0, _FIT)
-    unit = float((duration - shortest).sum()) / exits
+    unit = float((count * (duration - shortest)).sum()) / exits
     times, which = np.unique(duration / unit, return_inverse=True)
-    ending, cut = (np.bincount(which, flags).astype(np.float64) for flags in (ended, ~ended))
+    ending, cut = (np.bincount(which, count * flags).astype(np.float64) for flags in (ended, ~ended))
     sample = _Sample(times, ending, cut, shortest / unit, unit)
 
     common = {
         "exits": exits,
-        "censored": ended.size - exits,
+        "censored": int(count.sum()) - exits,
         "shortest": shortest,
         "share": kaplan_meier(dwells, np.array([shortest]))[0][0],
     }

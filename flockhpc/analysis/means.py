@@ -2,7 +2,8 @@
 
 The error comes from the integrated autocorrelation time of block means, summed by the initial monotone
 sequence rule (Geyer, Statist. Sci. 7, 473). Blocking first averages away the flock's fast oscillation,
-whose negative lobes would otherwise end the sum before a weak, slow tail is reached.
+whose negative lobes would otherwise end the sum before a weak, slow tail is reached. Longer blocks reach
+further still, and their answer is taken if it is clearly greater.
 """
 
 import math
@@ -13,12 +14,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flockhpc.analysis.arrays import ROUNDING, Floats, binary_unit, block_edges, in_units, magnitude
+from flockhpc.analysis.arrays import ROUNDING, Floats, binary_unit, in_units, magnitude
+from flockhpc.analysis.halving import Halving
 from flockhpc.analysis.inputs import as_series
 from flockhpc.core.settings import DEFAULTS, Settings
 
 _BLOCKS = 512
 _BLOCKS_PER_TIME = 5
+_FEWEST_LONG_BLOCKS = 64
 _FEWEST_SAMPLES = 16
 _FEWEST_REPLICAS = 8  # for an error bar from their scatter alone
 
@@ -40,36 +43,86 @@ def mean_with_error(
 ) -> Estimate:
     """The mean of a stationary series of shape (samples,), with its standard error."""
     values = as_series(series, sample_every)
+    unit, blocks = binary_unit(magnitude(values)), BlockMeans(settings)
+    blocks.add(values := in_units(values, unit))
+    estimate = blocks.estimate(sample_every, settings)
     if values.size == 0:
-        return Estimate(math.nan, math.nan, math.nan, "no measured samples")
-    unit = binary_unit(magnitude(values))
-    values = in_units(values, unit)
-    mean = float(values.mean())
-    if values.size < _FEWEST_SAMPLES:
-        return Estimate(mean * unit, math.nan, math.nan, TOO_SHORT)
-    deviations = values - mean
-    variance = float(np.einsum("i,i", deviations, deviations)) / values.size
-    if math.sqrt(variance) <= ROUNDING * abs(mean):
-        return Estimate(mean * unit, math.sqrt(variance) * unit, math.nan, "")
+        return estimate
+    return estimate._replace(mean=float(values.mean()) * unit, error=estimate.error * unit)
 
-    # A block is never worth more than two correlation times, so a stricter demand needs more blocks.
-    edges = block_edges(
-        values.size, max(_BLOCKS, math.ceil(_BLOCKS_PER_TIME * settings.min_correlation_times))
-    )
-    blocks = np.add.reduceat(deviations, edges[:-1]) / np.diff(edges)
-    block_time = _correlation_steps(blocks)
-    # Judged on the blocks, so that a slow drift fails the test however much fast noise covers it.
-    if blocks.size < settings.min_correlation_times * min(block_time, blocks.size):
-        return Estimate(mean * unit, math.nan, math.nan, TOO_SHORT)
-    squared_error = 2 * block_time * float(blocks.var()) / blocks.size
-    time = sample_every * values.size * squared_error / (2 * variance)
-    return Estimate(mean * unit, math.sqrt(squared_error) * unit, time, "")
+
+class BlockMeans:
+    """All that a mean and its error need of a series, in a few kilobytes. Blocks double as it grows."""
+
+    def __init__(self, settings: Settings) -> None:
+        # A block is never worth more than two correlation times, so a stricter demand needs more blocks.
+        self.fewest = max(_BLOCKS, math.ceil(_BLOCKS_PER_TIME * settings.min_correlation_times))
+        self.count, self.level = 0, 0
+        self.origin, self.low, self.high = 0.0, math.inf, -math.inf
+        self.squares = 0.0  # like the blocks, measured from the origin, so that an offset costs no digits
+        self.halving, self.blocks = Halving(), np.empty(0)
+
+    def add(self, values: Floats) -> None:
+        if values.size == 0:
+            return
+        if self.count == 0:
+            self.origin = float(values[0])
+        self.count += values.size
+        self.low, self.high = min(self.low, float(values.min())), max(self.high, float(values.max()))
+        means = values - self.origin
+        with np.errstate(over="ignore"):
+            squares = np.square(in_units(means, binary_unit(abs(self.origin))))
+            squares[0] += self.squares
+            self.squares = float(squares.cumsum(out=squares)[-1])  # in order, whatever the pieces
+        for level in range(self.level):
+            means = self.halving.halve(means, level)
+        self.blocks = np.concatenate([self.blocks, means])
+        while self.blocks.size >= 2 * self.fewest:
+            self.blocks, self.level = self.halving.halve(self.blocks, self.level), self.level + 1
+
+    def estimate(self, sample_every: float, settings: Settings, caution: float = 1.0) -> Estimate:
+        """The run must last `caution` times as many correlation times as the settings ask."""
+        if self.count == 0:
+            return Estimate(math.nan, math.nan, math.nan, "no measured samples")
+        weights = 2.0 ** np.arange(self.level + 1) / self.count
+        shift = float(np.nansum(self.halving.unpaired[: self.level] * weights[:-1]))
+        shift += float((self.blocks * weights[-1]).sum())
+        mean = self.origin + shift
+        if self.count < _FEWEST_SAMPLES:
+            return Estimate(mean, math.nan, math.nan, TOO_SHORT)
+        if self.high - self.low <= 2 * ROUNDING * abs(mean):
+            return Estimate(mean, (self.high - self.low) / 2, math.nan, "")
+
+        unit = binary_unit(magnitude(self.blocks))
+        blocks = in_units(self.blocks, unit)
+        block_time = _correlation_blocks(blocks)
+        # Judged on the blocks, so that a slow drift fails the test however much fast noise covers it.
+        if blocks.size < settings.min_correlation_times * min(block_time, blocks.size):
+            return Estimate(mean, math.nan, math.nan, TOO_SHORT)
+        error = unit * math.sqrt(2 * block_time * float(blocks.var()) * weights[-1])
+        unit = binary_unit(abs(self.origin))
+        variance = self.squares / self.count - (shift / unit) * (shift / unit)
+        steps = self.count * (error / unit) * (error / unit) / (2 * variance) if variance > 0 else math.nan
+        if self.count < caution * settings.min_correlation_times * steps and caution > 1:
+            return Estimate(mean, math.nan, math.nan, TOO_SHORT)
+        return Estimate(mean, error, sample_every * steps, "")
+
+
+def _correlation_blocks(blocks: Floats) -> float:
+    time, variance, length = _correlation_steps(blocks), float(blocks.var()), 1
+    while variance and blocks.size >= 2 * _FEWEST_LONG_BLOCKS:
+        blocks, length = Halving().halve(blocks, 0), 2 * length
+        further = _correlation_steps(blocks) * length * float(blocks.var()) / variance
+        # A sum over one or two lags of so many blocks has a relative error of about sqrt(6 / blocks).
+        if further > time * (1 + 2 * math.sqrt(6 / blocks.size)):
+            time = further
+    return time
 
 
 def _correlation_steps(values: Floats) -> float:
     """1/2 plus the sum of the autocorrelation over positive lags, and at least 1/2."""
     size = values.size
-    power = np.abs(np.fft.rfft(values - values.mean(), 2 * size)) ** 2
+    power = np.abs(np.fft.rfft(values - values.mean(), 1 << (2 * size - 1).bit_length())) ** 2
     covariance = np.fft.irfft(power)[: size - size % 2]
     if covariance[0] <= 0:
         return 0.5

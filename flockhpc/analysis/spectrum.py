@@ -3,10 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flockhpc.analysis.arrays import structured
+from flockhpc.analysis.arrays import Floats, structured
 from flockhpc.analysis.inputs import as_series
 
 _BINS_PER_DECADE = 16
+_SEGMENT = 1 << 18  # samples in one transform
+_BELOW_BLOCK_RATE = 16  # at this share of their rate, block means lose about 1% of the power
 
 
 def power_spectrum(series: ArrayLike, *, sample_every: float = 1.0) -> np.ndarray:
@@ -30,6 +32,46 @@ def power_spectrum(series: ArrayLike, *, sample_every: float = 1.0) -> np.ndarra
         power=np.add.reduceat(power, first - 1) / counts * (2 * sample_every / values.size),
         modes=counts,
     )
+
+
+class Spectrum:
+    """`power_spectrum` of a series that arrives in pieces, if it fits one segment.
+
+    Of a longer one, the high frequencies are the mean over its segments, and the low ones come from block
+    means of the whole.
+    """
+
+    def __init__(self, samples: int, sample_every: float) -> None:
+        self._sample_every, self._block = sample_every, max(-(-samples // _SEGMENT), 1)
+        self._segment, self._filled = np.empty(min(samples, _SEGMENT)), 0
+        self._sum: np.ndarray = np.empty(0)
+        self._segments = 0
+        self._means: list[Floats] = []
+        self._rest = np.empty(0)
+
+    def add(self, values: Floats) -> None:
+        joined = np.concatenate([self._rest, values])
+        whole = joined.size - joined.size % self._block
+        self._means.append(joined[:whole].reshape(-1, self._block).mean(axis=1))
+        self._rest = joined[whole:].copy()
+        while values.size and self._block > 1:
+            taken, values = np.split(values, [_SEGMENT - self._filled])
+            self._segment[self._filled : self._filled + taken.size] = taken
+            self._filled = (self._filled + taken.size) % _SEGMENT
+            if self._filled == 0:
+                rows = power_spectrum(self._segment, sample_every=self._sample_every)
+                rows["power"] += self._sum["power"] if self._segments else 0
+                self._sum, self._segments = rows, self._segments + 1
+
+    def table(self) -> np.ndarray:
+        interval = self._block * self._sample_every
+        low = power_spectrum(np.concatenate([np.empty(0), *self._means]), sample_every=interval)
+        if not self._segments:
+            return low
+        high, divide = self._sum.copy(), 1 / (_BELOW_BLOCK_RATE * interval)
+        high["power"] /= self._segments
+        high["modes"] *= self._segments
+        return np.concatenate([low[low["frequency"] < divide], high[high["frequency"] >= divide]])
 
 
 def _fast_length(size: int) -> int:

@@ -1,6 +1,8 @@
 """Switches of a series between a high and a low state, by two thresholds (hysteresis)."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +12,7 @@ from flockhpc.analysis.dwells import Dwells
 from flockhpc.analysis.inputs import as_series
 
 # Fits start beyond this share of the passages from one threshold to the other, which every dwell ends with.
-_PASSAGE_QUANTILE = 0.95
+PASSAGE_QUANTILE = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,7 @@ class StatePath:
         kept = (self.high == high) & (end >= first)
         start_seen, end_seen = (order > 0) & (self.index >= first), order < order.size - 1
         passages = self.passage[order[kept & end_seen] + 1]
-        shortest = float(np.quantile(passages, _PASSAGE_QUANTILE)) if passages.size else 0.0
+        shortest = float(np.quantile(passages, PASSAGE_QUANTILE)) if passages.size else 0.0
         return Dwells(
             (end - np.maximum(self.index, first - 1))[kept] * self.sample_every,
             start_seen[kept],
@@ -59,13 +61,14 @@ def find_transitions(
 ) -> StatePath:
     """A series of shape (samples,) enters the high state above `upper`, and the low one below `lower`.
 
-    It is first averaged over the time `smoothing`. Every crossing counts: `valley_depth` tells whether
+    It is first averaged over the time `smoothing`. Every crossing counts: `two_states` tells whether
     there are two states to count.
     """
     values = as_series(series, sample_every)
     check_detector(lower, upper, smoothing)
     window = window_of(smoothing, sample_every)
-    return trace(running_mean(values, window), lower, upper, sample_every, window)
+    entries = Tracer(lower, upper).add(running_mean(values, window))
+    return StatePath(*entries, values.size, sample_every, window)
 
 
 def check_detector(lower: float, upper: float, smoothing: float) -> None:
@@ -76,34 +79,94 @@ def check_detector(lower: float, upper: float, smoothing: float) -> None:
 
 
 def window_of(smoothing: float, sample_every: float) -> int:
-    """The odd number of samples that span at most `smoothing`, centred on one."""
-    return 2 * int(min(smoothing / sample_every / 2 + 1e-9, 2**52)) + 1
+    """The number of samples whose span is nearest to `smoothing`."""
+    return int(min(smoothing / sample_every + 0.5 + 1e-9, 2**52)) + 1
 
 
 def running_mean(values: Floats, window: int) -> Floats:
     """Centred, and held constant near the ends. The first sample stays: it is the prepared state."""
-    window = min(window, values.size)
     if window <= 1:
         return values
-    # From the first sample, so that an offset does not swamp the digits of the running total.
-    unit = binary_unit(magnitude(values))
-    total, origin = np.zeros(values.size + 1), values[0] / unit
-    np.subtract(in_units(values, unit), origin, out=total[1:]).cumsum(out=total[1:])
-    means, lead = np.empty(values.size), window // 2
-    inner = np.subtract(total[window:], total[:-window], out=means[lead : lead + total.size - window])
-    inner /= window / unit
-    inner += values[0]
-    means[:lead], means[lead + inner.size :] = inner[0], inner[-1]
-    means[0] = values[0]
-    return means
+    unit, smoother = binary_unit(magnitude(values)), Smoother(window)
+    return np.concatenate([smoother.add(in_units(values, unit)).smooth, smoother.finish().smooth]) * unit
 
 
-def trace(values: Floats, lower: float, upper: float, sample_every: float, window: int = 1) -> StatePath:
-    side = (values > upper).view(np.int8) - (values < lower).view(np.int8)
-    # Runs of samples on one side; those between the thresholds say nothing.
-    edges = np.flatnonzero(np.diff(side, prepend=np.int8(2), append=np.int8(2)))
-    beyond = np.flatnonzero(side[edges[:-1]])
-    starts, lasts = edges[beyond], edges[beyond + 1] - 1
-    entries = np.flatnonzero(np.diff(side[starts], prepend=np.int8(0)))
-    passage = np.where(entries > 0, starts[entries] - lasts[entries - 1], 0)
-    return StatePath(starts[entries], side[starts[entries]] > 0, passage, values.size, sample_every, window)
+class Stretch(NamedTuple):
+    """The same consecutive samples, as they are and smoothed."""
+
+    first: int
+    plain: Floats
+    smooth: Floats
+
+
+class Smoother:
+    """`running_mean` of a series that arrives in pieces. What it gives lags by half a window."""
+
+    def __init__(self, window: int) -> None:
+        self.window, self.given, self.last = window, 0, math.nan
+        self.origin = math.nan  # the first sample, so that an offset does not swamp the digits of the totals
+        self.totals, self.waiting = np.zeros(1), np.empty(0)
+
+    def add(self, values: Floats) -> Stretch:
+        if self.window <= 1 or values.size == 0:
+            self.given += values.size
+            return Stretch(self.given - values.size, values, values)
+        if math.isnan(self.origin):
+            self.origin = float(values[0])
+        totals = np.concatenate([self.totals, values - self.origin])
+        new = totals[self.totals.size - 1 :]
+        new.cumsum(out=new)
+        self.totals, self.waiting = totals[-self.window :].copy(), np.concatenate([self.waiting, values])
+        means = totals[self.window :] - totals[: -self.window]
+        means /= self.window
+        means += self.origin
+        if means.size and not self.given:
+            means = np.concatenate([np.full(self.window // 2, means[0]), means])
+        return self._give(means)
+
+    def finish(self) -> Stretch:
+        if self.waiting.size and not self.given:  # the series is shorter than the window
+            self.last = self.origin + self.totals[-1] / self.waiting.size
+        return self._give(np.full(self.waiting.size, self.last))
+
+    def _give(self, means: Floats) -> Stretch:
+        stretch = Stretch(self.given, self.waiting[: means.size], means)
+        if means.size:
+            self.last, self.waiting = float(means[-1]), self.waiting[means.size :].copy()
+            means[0] = means[0] if self.given else self.origin
+            self.given += means.size
+        return stretch
+
+
+class Entries(NamedTuple):
+    """As in `StatePath`."""
+
+    index: Indices  # type: ignore[assignment]
+    high: Flags
+    passage: Indices
+
+
+class Tracer:
+    """The entries into the two states, of a series that arrives in pieces."""
+
+    def __init__(self, lower: float, upper: float) -> None:
+        self.lower, self.upper, self.samples = lower, upper, 0
+        self.side, self.last_beyond = 0, 0  # the side is 1 in the high state, and -1 in the low one
+
+    def add(self, values: Floats) -> Entries:
+        side = (values > self.upper).view(np.int8) - (values < self.lower).view(np.int8)
+        # Runs of samples on one side; those between the thresholds say nothing.
+        edges = np.concatenate([[0], np.flatnonzero(side[1:] != side[:-1]) + 1, [side.size]])
+        beyond = np.flatnonzero(side[edges[:-1]] if side.size else side)
+        sides = np.append(self.side, side[edges[beyond]])
+        starts = edges[beyond] + self.samples
+        lasts = np.append(self.last_beyond, edges[beyond + 1] - 1 + self.samples)
+        new = np.flatnonzero(sides[1:] != sides[:-1])
+        self.samples, self.side, self.last_beyond = self.samples + values.size, int(sides[-1]), int(lasts[-1])
+        return Entries(starts[new], sides[new + 1] > 0, np.where(sides[new], starts[new] - lasts[new], 0))
+
+    def add_and_mark(self, values: Floats) -> tuple[Entries, Flags]:
+        """With, for each sample, whether it belongs to the high state."""
+        before, first, entries = self.side > 0, self.samples, self.add(values)
+        lengths = np.diff(entries.index, prepend=first, append=self.samples)
+        return entries, np.repeat(np.append(before, entries.high), lengths)

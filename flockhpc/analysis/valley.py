@@ -1,11 +1,9 @@
 """Whether the distribution of a series has two peaks, with a valley between two thresholds."""
 
-from collections.abc import Iterable
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flockhpc.analysis.arrays import ReplicaSeries
+from flockhpc.analysis.arrays import Floats
 from flockhpc.analysis.grids import count_in_bins, off_grid
 from flockhpc.analysis.inputs import as_series
 from flockhpc.analysis.transitions import check_detector, running_mean, window_of
@@ -21,27 +19,33 @@ def valley_depth(
     series: ArrayLike, lower: float, upper: float, *, smoothing: float = 0.0, sample_every: float = 1.0
 ) -> float:
     """The least density between the thresholds over the lesser peak beside it, or 1 if there is no valley."""
-    run = ReplicaSeries(as_series(series, sample_every), 0, sample_every)
+    values = as_series(series, sample_every)
     check_detector(lower, upper, smoothing)
-    return pooled_valley([run], lower, upper, smoothing)
+    window = window_of(smoothing, sample_every)
+    counts = ValleyCounts(lower, upper)
+    counts.add(values, running_mean(values, window), window)
+    return counts.depth()
 
 
-def pooled_valley(runs: Iterable[ReplicaSeries], lower: float, upper: float, smoothing: float) -> float:
-    bins = (2 * _MARGIN + 1) * _BINS_IN_GAP
-    counts = np.zeros(bins + 2)
-    for run in runs:
-        window = window_of(smoothing, run.sample_every)
-        smooth = off_grid(run.values, running_mean(run.values, window))
-        position = smooth[run.first :] - lower
-        position /= (upper - lower) / _BINS_IN_GAP
+class ValleyCounts:
+    """A histogram about the two thresholds."""
+
+    def __init__(self, lower: float, upper: float) -> None:
+        self._lower, self._width = lower, (upper - lower) / _BINS_IN_GAP
+        self._counts = np.zeros((2 * _MARGIN + 1) * _BINS_IN_GAP + 2)
+
+    def add(self, plain: Floats, smooth: Floats, window: int) -> None:
+        position = off_grid(plain, smooth) - self._lower
+        position /= self._width
         position += _MARGIN * _BINS_IN_GAP + 1
         # A window's worth of smoothed samples counts as one observation.
-        counts += count_in_bins(position, bins + 2) / window
+        self._counts += count_in_bins(position, self._counts.size) / window
 
-    density = np.convolve(counts[1:-1], np.ones(_BINS_AVERAGED), "same")
-    peak = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
-    between = slice(_MARGIN * _BINS_IN_GAP, (_MARGIN + 1) * _BINS_IN_GAP + 1)
-    density, peak = density[between], peak[between]
-    rise = np.sqrt(peak) - np.sqrt(density)
-    best = int(rise.argmax())
-    return float(density[best] / peak[best]) if rise[best] > _LEAST_RISE else 1.0
+    def depth(self) -> float:
+        density = np.convolve(self._counts[1:-1], np.ones(_BINS_AVERAGED), "same")
+        peak = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
+        between = slice(_MARGIN * _BINS_IN_GAP, (_MARGIN + 1) * _BINS_IN_GAP + 1)
+        density, peak = density[between], peak[between]
+        rise = np.sqrt(peak) - np.sqrt(density)
+        best = int(rise.argmax())
+        return float(density[best] / peak[best]) if rise[best] > _LEAST_RISE else 1.0

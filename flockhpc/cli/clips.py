@@ -2,17 +2,18 @@
 
 import argparse
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from flockhpc.cli import tables
 from flockhpc.core.errors import UsageError
-from flockhpc.sweep.console import Console, counted, wall_time
+from flockhpc.sweep.console import Console, counted, size, wall_time
 
 if TYPE_CHECKING:
     from flockhpc.report.flock import Frame
     from flockhpc.results.reader import Results, TaskResult
+    from flockhpc.results.replay import Window
 
 _LENGTH = 100.0
 _WINDOW_FLAGS = ("begin", "end", "transition", "length", "every")
@@ -113,7 +114,8 @@ def _candidates(matches: Sequence["TaskResult"]) -> str:
     rows = [
         {"task": task.task_id}
         | {key: _exact(tables.coordinates(task).get(key)) for key in keys}
-        | {name: result.summary[name] for name in ("replica", "status", "transitions")}
+        | {name: result.summary[name] for name in ("replica", "status")}
+        | {"transitions": count if (count := result.summary["transitions"]) >= 0 else None}
         for task, result in zip(tasks, shown, strict=True)
     ]
     return tables.render(rows, len(matches), "--where narrows the list")
@@ -173,7 +175,7 @@ def _window(task: "TaskResult", arguments: argparse.Namespace) -> tuple[float, f
 
 
 def _transition_time(task: "TaskResult", number: int) -> float:
-    events = task.statistics.get("transitions")
+    events = task.group.get("statistics/transitions")
     if events is None:
         why = f": {task.summary['state_note']}" if task.summary["state_note"] else ""
         raise UsageError(f"task {task.task_id} has no stored transition{why}")
@@ -184,11 +186,15 @@ def _transition_time(task: "TaskResult", number: int) -> float:
         ]
         listed = tables.render(rows, len(events), "the report's transitions.csv has them all")
         raise UsageError(f"task {task.task_id} has no transition {number}; it has these:\n{listed}")
-    return float(events["time"][number - 1])
+    return float(events[number - 1]["time"])
 
 
 def replayed_frames(
-    results: "Results", task: "TaskResult", steps: range, arguments: argparse.Namespace
+    results: "Results",
+    task: "TaskResult",
+    steps: range,
+    arguments: argparse.Namespace,
+    windows: "Mapping[str, Window] | None" = None,
 ) -> Iterator["Frame"]:
     from flockhpc.report.flock import Frame
     from flockhpc.results.replay import last_step, model_to_replay, replay
@@ -199,7 +205,7 @@ def replayed_frames(
     seconds = task.summary["core_seconds"] * steps[-1] / max(last_step(task), 1)
     if seconds > _WORTH_A_NOTICE:
         Console().notify(f"replaying task {task.task_id} from t = 0 takes about {wall_time(seconds)}")
-    return (Frame(time, *particles) for time, particles in replay(results, task, setup, steps))
+    return (Frame(time, *particles) for time, particles in replay(results, task, setup, steps, windows))
 
 
 def choose_output(
@@ -219,6 +225,4 @@ def choose_output(
 
 
 def tell_written(path: Path, task: "TaskResult", frames: int) -> None:
-    Console().say(
-        f"{counted(frames, 'frame')} of task {task.task_id}, {tables.size(path.stat().st_size)}: {path}"
-    )
+    Console().say(f"{counted(frames, 'frame')} of task {task.task_id}, {size(path.stat().st_size)}: {path}")

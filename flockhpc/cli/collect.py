@@ -1,20 +1,32 @@
 """Write results.h5 from what is committed so far. Safe while a job runs, and parallel under mpirun."""
 
 import argparse
+import os
 from functools import partial
 from pathlib import Path
 
 from flockhpc.cli.ranks import with_team
-from flockhpc.sweep.console import Console
+from flockhpc.core.errors import UsageError
+from flockhpc.sweep.console import Console, size
 from flockhpc.sweep.team import Team
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("output", type=Path, metavar="DIR", help="a run's output folder")
+    parser.add_argument(
+        "--take-home",
+        nargs="?",
+        type=Path,
+        default=False,
+        metavar="FILE",
+        help="write a small file instead, with envelopes in place of the series; default: DIR/take-home.h5",
+    )
 
 
 def main(arguments: argparse.Namespace) -> int:
-    return with_team(partial(_collect, arguments.output))
+    if arguments.take_home is False:
+        return with_team(partial(_collect, arguments.output))
+    return with_team(partial(_take_home, arguments.output, arguments.take_home))
 
 
 def _collect(output: Path, team: Team, console: Console) -> int:
@@ -27,4 +39,29 @@ def _collect(output: Path, team: Team, console: Console) -> int:
     require_shared(team, output / MANIFEST)
     collected = collect(team, output, manifest, console.notify)
     tell_results(output, manifest.tasks, collected, console)
+    return 1 if collected.losses else 0
+
+
+def _take_home(output: Path, given: Path | None, team: Team, console: Console) -> int:
+    from flockhpc.cli.outcome import tell_results
+    from flockhpc.results.opening import open_checked
+    from flockhpc.results.records import RESULTS, TAKE_HOME, is_take_home
+    from flockhpc.storage.manifest import MANIFEST, read_manifest
+    from flockhpc.sweep.collect import collect_take_home
+    from flockhpc.sweep.survey import require_shared
+
+    manifest, path = read_manifest(output), given or output / TAKE_HOME
+    path = path / TAKE_HOME if path.is_dir() else path
+    if not path.parent.is_dir():
+        raise UsageError(f"--take-home {path}: there is no folder {path.parent}")
+    if os.path.realpath(path) == os.path.realpath(output / RESULTS):
+        raise UsageError(f"--take-home {path}: that name is for the full results; choose another")
+    if path.is_file() and path.stat().st_size:
+        with open_checked(path) as earlier:
+            if not is_take_home(earlier):
+                raise UsageError(f"--take-home {path}: that file holds full results, so it is not replaced")
+    require_shared(team, output / MANIFEST)
+    collected = collect_take_home(team, output, manifest, path, console.notify)
+    tell_results(output, manifest.tasks, collected, console, path)
+    console.say(f"it takes {size(path.stat().st_size)}")
     return 1 if collected.losses else 0

@@ -20,15 +20,16 @@ from flockhpc.sweep.console import Console
 from flockhpc.sweep.requests import Request
 
 _COMMANDS = {
-    "check": ("DECK", "validate a deck; print its tasks, core-hours and disk"),
+    "check": ("DECK", "validate a deck; print its tasks, core-hours, disk and memory"),
     "status": ("DIR", "progress, remaining core-hours and failures"),
     "collect": ("DIR", "write results.h5 from what is committed so far"),
+    "free": ("DIR", "remove from the stores the samples that results.h5 holds too"),
     "report": ("DIR_OR_H5", "an HTML page, figures and CSV tables"),
     "movie": ("DIR_OR_H5", "a movie of a task, or of one of its transitions"),
     "export": ("DIR_OR_H5", "a task's particles as GSD, for OVITO and freud"),
     "example": ("[NAME]", "list the shipped decks and job templates, or copy one here"),
 }
-_PARALLEL = ("run", "collect")
+_PARALLEL = ("run", "collect", "free")
 _READ_A_DECK = ("run", "check")
 _DRAWING = ("report", "movie", "export")
 _ONLY_PRINT = ("check", "status")
@@ -146,6 +147,8 @@ def _paths(name: str, arguments: argparse.Namespace) -> list[Path]:
 def _request(name: str, arguments: argparse.Namespace) -> Request:
     folder = _run_folder(arguments)
     request = Request(name, os.path.realpath(folder), label=str(folder), directory=os.getcwd())
+    if name == "collect" and arguments.take_home is not False:
+        return replace(request, command=f"collect --take-home {arguments.take_home}")
     if name != "run":
         return request
     # /dev/stdin and its kin have another real name in each process.

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from flockhpc.export.movie import write_movie
+    from flockhpc.export.movie import replayed_windows, write_movie
     from flockhpc.results.reader import open_results
     from flockhpc.results.records import read_models, read_settings
 
@@ -36,8 +36,9 @@ def main(arguments: argparse.Namespace) -> int:
                 "an MP4 needs the program ffmpeg, which is not on the PATH; a .gif needs nothing"
             )
         physics = read_models(results.file)[task.summary["model"]].physics
-        frames = clips.replayed_frames(results, task, steps, arguments)
+        windows = replayed_windows(task, physics, steps)
+        frames = clips.replayed_frames(results, task, steps, arguments, windows)
         with whole_or_not_at_all(path) as temporary:
-            write_movie(task, physics, read_settings(results.file), frames, temporary, ffmpeg)
+            write_movie(task, physics, read_settings(results.file), frames, windows, temporary, ffmpeg)
         clips.tell_written(path, task, len(steps))
     return 0

@@ -16,26 +16,25 @@ from flockhpc.storage.progress import STATUSES
 from flockhpc.sweep.collect import Collected
 from flockhpc.sweep.console import Console, counted
 
-_AS_THEY_ARE = ("transitions", "region")
+_AS_THEY_ARE = ("two_states", "transitions", "region")
 
 
-def tell_results(output: Path, tasks: Sequence[Task], collected: Collected, console: Console) -> None:
+def tell_results(
+    output: Path, tasks: Sequence[Task], collected: Collected, console: Console, path: Path | None = None
+) -> None:
+    """`path` is that of a take-home file."""
+    path = path or output / RESULTS
     if collected.losses:
         console.error(_losses(output, collected))
     if not collected.how:
         console.say(f"another process wrote {output / RESULTS} meanwhile, and that file stays")
         return
-    with open_results(output / RESULTS) as results:
+    with open_results(path) as results:
         stored, models = results.file["points"], [each.physics for each in read_models(results.file).values()]
         digits = _digits(models)
-        points = {
-            name: read_column(stored[name])
-            for name in (*digits, *_AS_THEY_ARE, "psi_lower", "state_note")
-            if name in stored
-        }
-    if "transitions" in points:  # where none could be counted, the stored 0 is no measurement
-        uncounted = np.isnan(points["psi"]) | np.isnan(points["psi_lower"]) | (points["state_note"] != "")
-        points["transitions"] = np.where(uncounted, "", points["transitions"].astype(str))
+        points = {name: read_column(stored[name]) for name in (*digits, *_AS_THEY_ARE) if name in stored}
+    if "transitions" in points:
+        points["transitions"] = np.where(points["transitions"] < 0, "", points["transitions"].astype(str))
     firsts = list({task.point_id: task for task in tasks}.values())
     keys = tables.varying(firsts) or [models[0].presentation.control or "n"]
     console.say(_points_table(points, digits, firsts, keys))
@@ -46,9 +45,13 @@ def tell_results(output: Path, tasks: Sequence[Task], collected: Collected, cons
     counts = ", ".join(
         f"{collected.statuses[name]:,} {name}" for name in STATUSES if collected.statuses[name]
     )
+    if (
+        total := collected.statuses.total() - collected.statuses["pending"]
+    ) > collected.analysed + collected.statuses["failed"]:
+        console.say(f"analysed {collected.analysed:,} of {counted(total, 'task')}; the others are unchanged")
     status = shlex.join(["flockhpc", "status", str(output)])
     console.say(f"tasks: {counts}" + (f"; `{status}` says why" if collected.statuses["failed"] else ""))
-    console.say(f"results, written {collected.how}: {output / RESULTS}")
+    console.say(f"results, written {collected.how}: {path}")
 
 
 def _losses(output: Path, collected: Collected) -> str:

@@ -9,6 +9,8 @@ from pathlib import Path
 from flockhpc.core.errors import UsageError
 from flockhpc.sweep.console import Console
 
+_TRANSIENT = "transient"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("results", type=Path, metavar="DIR_OR_H5", help="a run's folder, or a results file")
@@ -18,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         default=[],
         metavar="KEY=VALUE",
-        help="redo the statistics with other settings, such as confidence=0.99; the results stay unchanged",
+        help="redo the statistics with other settings, such as confidence=0.99 or transient=5000; the results stay unchanged",
     )
     parser.add_argument("--output", type=Path, metavar="DIR", help="default: report, beside the results")
 
@@ -29,25 +31,30 @@ def main(arguments: argparse.Namespace) -> int:
     from flockhpc.report.folder import PAGE, check_folder
     from flockhpc.results.reader import open_results
     from flockhpc.results.reanalyse import reanalyse
-    from flockhpc.results.records import RESULTS, read_settings
+    from flockhpc.results.records import RESULTS, is_take_home, read_settings
+    from flockhpc.results.statistics.pipeline import METHOD
     from flockhpc.storage.files import writing
 
     console, overrides = Console(), _overrides(arguments.set)
+    transient = overrides.get(_TRANSIENT)
     with ExitStack() as stack:
         results = stack.enter_context(open_results(arguments.results))
         folder = arguments.output or results.path.parent / "report"
         try:
-            settings = Settings.from_record(read_settings(results.file).to_record() | overrides)
+            settings = Settings.from_record(
+                read_settings(results.file).to_record() | overrides | {_TRANSIENT: None}
+            )
         except ValueError as error:
             raise UsageError(f"--set: {error}") from None
         check_folder(folder)
-        if overrides:
+        corrected = results.file.attrs.get("method", 1) < METHOD and not is_take_home(results.file)
+        if overrides or corrected:
             with writing(Path(tempfile.gettempdir())):
                 path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="flockhpc-"))) / RESULTS
-                reanalyse(results, settings, path)
+                reanalyse(results, settings, path, transient)
             results.close()  # HDF5 1.14.2 cannot follow a link into a file that is open without locks
             results = stack.enter_context(open_results(path))
-        cautions = write_report(results, settings, list(overrides), folder)
+        cautions = write_report(results, settings, overrides, folder, corrected=corrected)
     for caution in cautions:
         console.notify(f"{caution.headline} {caution.advice}")
     console.say(f"report: {folder / PAGE}")
@@ -58,9 +65,10 @@ def _overrides(pairs: list[str]) -> dict[str, float | None]:
     from flockhpc.core.settings import AUTOMATIC, DEFAULTS
     from flockhpc.deck.quantities import parse_number
 
-    known, overrides = vars(DEFAULTS), dict[str, float | None]()
+    known, overrides = [*vars(DEFAULTS), _TRANSIENT], dict[str, float | None]()
     for pair in pairs:
         name, equals, value = (part.strip() for part in pair.partition("="))
+        name = name.removeprefix("run." if name.endswith(_TRANSIENT) else "analysis.")
         if not equals:
             raise UsageError(f'--set takes KEY=VALUE, such as confidence=0.99, not "{pair}"')
         if name not in known:
@@ -73,4 +81,6 @@ def _overrides(pairs: list[str]) -> dict[str, float | None]:
             overrides[name] = None if value in ("auto", AUTOMATIC) else float(parse_number(value))
         except ValueError as error:
             raise UsageError(f"--set {name}: {error}") from None
+    if (transient := overrides.get(_TRANSIENT, 0)) is None or transient < 0:
+        raise UsageError("--set transient: give a time of 0 or more")
     return overrides

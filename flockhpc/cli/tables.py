@@ -57,11 +57,3 @@ def varying(tasks: Sequence[Task]) -> list[str]:
             keys.append(key)
         distinct = len(numbers)
     return keys
-
-
-def size(count: float) -> str:
-    for unit in ("kB", "MB", "GB"):
-        count /= 1000
-        if count < 999.5:
-            return f"{count:.3g} {unit}"
-    return f"{count / 1000:.3g} TB"

@@ -1,6 +1,7 @@
 """The plain values in which statistics are stored: cells of a table's row, and datasets."""
 
 import math
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,18 @@ Scalar = int | float | str
 Row = dict[str, Scalar]
 
 
+class LongTable(NamedTuple):
+    """A table that is too long to hold. It can be sent to another rank."""
+
+    size: int
+    dtype: np.dtype
+    parts: Callable[[], Iterator[np.ndarray]]
+
+
 class Dataset(NamedTuple):
     """A plain or structured array, of numbers and fixed-width bytes."""
 
-    values: np.ndarray
+    values: np.ndarray | LongTable
     definition: str
     units: str
 

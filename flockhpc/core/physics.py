@@ -79,6 +79,7 @@ class Regions(NamedTuple):
 
     names: list[str]  # one a point
     critical_points: list[Row]  # each with the parameters that are fixed along its line
+    cells: Sequence[Mapping[str, str]] = ()  # one a point, if the model has further `region_columns`
 
 
 # For thresholds that a deck sets on a model with no states of its own. Version 1.0 fixed these names.
@@ -113,6 +114,17 @@ class Physics:
     def is_noiseless(self, parameters: Parameters) -> bool:
         """With no noise Psi still moves, by relaxation and rounding, but those are no fluctuations."""
         return False
+
+    def caution(self, parameters: Parameters) -> float:
+        """Above 1 if the model has slow, weak modes that a run of the usual length cannot show.
+
+        An error bar then needs so many times `min_correlation_times`.
+        """
+        return 1.0
+
+    def advice(self, parameters: Parameters) -> str:
+        """What `flockhpc check` says about such a point, if anything."""
+        return ""
 
     def regions(self, points: Sequence[Row], settings: Settings) -> Regions:
         """From the points' parameters and pooled statistics."""

@@ -23,7 +23,9 @@ class Settings:
     upper_threshold: float | None = None
     smoothing: float | None = None  # the time over which Psi is averaged; 0 for none
     min_gap: float = 1.0  # between the thresholds, in units of the noise in Psi
-    max_valley: float = 0.45  # two peaks need a valley below this share of the lesser one; 1 for no check
+    max_valley: float = (
+        0.45  # 1 counts crossings as transitions even in one state; other values are all alike
+    )
 
     # Bursts
     burst_sigmas: float = 4.0  # how far below the crest of P(Psi) a burst goes, in widths of the crest

@@ -39,6 +39,7 @@ class Run:
     snapshot_stride: int = 0  # samples between snapshots; 0 for none
     checkpoint_every: float = 600.0  # seconds of wall time
     until: Until | None = None
+    series: tuple[str, ...] | None = None  # those that are stored; None for all
 
     @property
     def transient(self) -> float:
@@ -61,7 +62,6 @@ class Run:
         snapshot_every = self.snapshot_stride * self.sample_every
         return {
             "sample_every": f"{self.sample_every:.12g}",
-            "transient": f"{self.transient:.12g}",
             "snapshot_every": f"{snapshot_every:.12g}" if snapshot_every else "not set",
         }
 
@@ -117,6 +117,6 @@ class Task:
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Task":
-        until = record["run"]["until"]
-        run = Run(**record["run"] | {"until": until and Until(**until)})
+        until, series = record["run"]["until"], record["run"].get("series")
+        run = Run(**record["run"] | {"until": until and Until(**until), "series": series and tuple(series)})
         return cls(record["model"], record["seed"], record["parameters"], record["replica"], run)

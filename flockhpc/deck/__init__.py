@@ -2,7 +2,6 @@
 
 from flockhpc.deck.load import Deck, deck_from_dict, load_deck
 from flockhpc.deck.quantities import parse_wall_time
-from flockhpc.deck.runs import sample_bytes
 from flockhpc.deck.source import DeckError
 
-__all__ = ["Deck", "DeckError", "deck_from_dict", "load_deck", "parse_wall_time", "sample_bytes"]
+__all__ = ["Deck", "DeckError", "deck_from_dict", "load_deck", "parse_wall_time"]

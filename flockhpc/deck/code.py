@@ -59,8 +59,8 @@ class DeckCode:
                 self._observables.append((entry, code, UserObservable(name, code).described()))
 
     @property
-    def observable_count(self) -> int:
-        return len(self._observables)
+    def observable_names(self) -> list[str]:
+        return [series.name for _, _, series in self._observables]
 
     @contextmanager
     def calling(self, model: Model) -> Iterator[None]:

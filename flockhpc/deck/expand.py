@@ -11,7 +11,7 @@ from flockhpc.core.tasks import Parameters, Run, Task, Value
 from flockhpc.deck import limits
 from flockhpc.deck.cases import Grid
 from flockhpc.deck.code import DeckCode
-from flockhpc.deck.runs import make_run, sample_bytes
+from flockhpc.deck.runs import chosen_series, make_run, sample_bytes
 from flockhpc.deck.source import Source
 
 
@@ -22,16 +22,22 @@ def expand(
     tasks: dict[object, tuple[Task, int]] = {}  # each with the line of the grid that first reached it
     runs: dict[object, Run] = {}
     output = 0
+    names = {
+        grid.model.name: [*(each.name for each in grid.model.series), *code.observable_names]
+        for grid in grids
+    }
+    of_deck = list(dict.fromkeys(name for own in names.values() for name in own))
     for grid in grids:
-        model, series = grid.model, len(grid.model.series) + code.observable_count
-        run_entries = tuple((key, id(entry.value)) for key, entry in grid.run.items())
+        model, series = grid.model, len(names[grid.model.name])
+        stored = chosen_series(source, grid.run, names[model.name], of_deck)
+        run_entries = (stored, *((key, id(entry.value)) for key, entry in grid.run.items()))
         with code.calling(model):
             points = [(point, float(model.time_step(point))) for point in _points(source, grid, starts)]
             if not all(0 < time_step < math.inf for _, time_step in points):
                 raise ValueError("time_step must be a positive number")
         for parameters, time_step in points:
             if (run_entries, time_step) not in runs:
-                runs[run_entries, time_step] = make_run(source, grid.run, time_step)
+                runs[run_entries, time_step] = replace(make_run(source, grid.run, time_step), series=stored)
             run = runs[run_entries, time_step]
             point = (model.name, tuple(sorted(parameters.items())))
             size = sample_bytes(Task(model.name, seed, parameters, 0, run), series)
@@ -48,7 +54,8 @@ def expand(
                 raise source.error(
                     grid.run["duration"].line,
                     f"the deck would store more than {limits.OUTPUT_BYTES / 1e12:g} TB; "
-                    "raise sample_every or snapshot_every, shorten duration, or split the deck",
+                    "store fewer series, as in series: [psi], raise sample_every or snapshot_every, "
+                    "shorten duration, or split the deck",
                 )
     return tuple(task for task, _ in tasks.values())
 
@@ -119,4 +126,7 @@ def _joined(source: Source, first: Run, first_line: int, second: Run, second_lin
                 "make them agree, or leave that point out of one of them",
             )
     longer = max(first, second, key=lambda run: run.measured_samples)
-    return replace(longer, checkpoint_every=min(first.checkpoint_every, second.checkpoint_every))
+    series = first.series and second.series and tuple(dict.fromkeys((*first.series, *second.series)))
+    return replace(
+        longer, checkpoint_every=min(first.checkpoint_every, second.checkpoint_every), series=series
+    )

@@ -39,6 +39,17 @@ class Deck:
     notices: tuple[str, ...]  # doubtful things that were read the one sensible way
     overrides: tuple[str, ...] = ()  # the words after --set, which `text` includes
 
+    @property
+    def advice(self) -> list[str]:
+        """What the models have to say about these points, though nothing is wrong with them."""
+        points = {task.point_id: task for task in self.tasks}.values()
+        return list(
+            filter(
+                None,
+                dict.fromkeys(self.models[task.model].physics.advice(task.parameters) for task in points),
+            )
+        )
+
 
 def load_deck(path: Path, overrides: Sequence[str] = ()) -> Deck:
     """Read, check and expand a deck. Raises `DeckError` with the file, the line, the value and the fix."""
@@ -166,6 +177,9 @@ def _analysis(source: Source, section: Entry | None) -> dict[str, float | int | 
         for name, entry in entries.items()
         if not _is_automatic(entry, getattr(Settings, name))
     }
+    if overrides.get("max_valley", 1) < 1:
+        message = "max_valley: values below 1 have no effect; two_states now decides whether crossings count"
+        source.notify(entries["max_valley"].line, message)
     try:
         Settings(**overrides)
     except ValueError as error:

@@ -1,15 +1,16 @@
 """The `run` section: times in the model's units become counts of steps and samples."""
 
 import math
+from collections.abc import Collection
 from fractions import Fraction
 
 from flockhpc.core.tasks import Run, Task, Until
 from flockhpc.deck import fields, limits
-from flockhpc.deck.document import Entry
+from flockhpc.deck.document import Entry, Scalar, Sequence, Table, fold
 from flockhpc.deck.quantities import parse_wall_time
 from flockhpc.deck.source import Source, quoted
 
-RUN_KEYS = ("transient", "duration", "sample_every", "snapshot_every", "checkpoint_every", "until")
+RUN_KEYS = ("transient", "duration", "sample_every", "snapshot_every", "checkpoint_every", "until", "series")
 UNTIL_KEYS = ("transitions", "psi_err")
 
 # A time step is a float, so 1 / 0.025 is whole only to rounding.
@@ -17,8 +18,9 @@ _TOLERANCE = Fraction(1, 10**13)
 
 
 def sample_bytes(task: Task, series: int) -> int:
-    """The bytes that a task with so many `series` stores of them, and of snapshots, at its full duration."""
+    """The bytes of a task's series and snapshots at its full duration, if it has so many `series`."""
     run = task.run
+    series = len(run.series) if run.series else series
     snapshots = (run.total_samples - 1) // run.snapshot_stride + 1 if run.snapshot_stride else 0
     return 8 * (run.total_samples * series + snapshots * 4 * int(task.parameters["n"]))
 
@@ -55,6 +57,33 @@ def make_run(source: Source, entries: fields.Entries, time_step: float) -> Run:
         checkpoint_every=_wall_time(source, checkpoints) if checkpoints else Run.checkpoint_every,
         until=_until(source, entries.get("until")),
     )
+
+
+def chosen_series(
+    source: Source, entries: fields.Entries, own: Collection[str], of_deck: Collection[str]
+) -> tuple[str, ...] | None:
+    """Of a model's `own` series, in their order; None for all. A deck that mixes models may name others'."""
+    entry = _given(entries, "series")
+    if entry is None or (
+        isinstance(entry.value, Scalar) and fold(entry.value.text) == "all" and "all" not in own
+    ):
+        return None
+    if isinstance(entry.value, Table):
+        raise fields.refuse(source, entry, "expected a list of names, such as [psi], or all")
+    items = entry.value.items if isinstance(entry.value, Sequence) else [entry.value]
+    typed = [(item.line, name) for item in items for name in _names(source, entry._replace(value=item))]
+    chosen = {
+        name if name in of_deck else fields.word(source, Entry(entry.key, line, Scalar(line, name)), of_deck)
+        for line, name in typed
+    }
+    if "psi" not in chosen:
+        source.notify(entry.line, "series: psi is stored too, since transitions and bursts are found in it")
+    stored = tuple(name for name in own if name in chosen or name == "psi")
+    return None if len(stored) == len(own) else stored
+
+
+def _names(source: Source, entry: Entry) -> list[str]:
+    return fields.text(source, entry).replace(",", " ").split()
 
 
 def _refuse_wall_times(source: Source, entries: fields.Entries) -> None:

@@ -1,8 +1,9 @@
 """A movie of the flock with Psi(t) beside it. Only what moves is drawn again for each frame."""
 
+import math
 import subprocess
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
@@ -20,13 +21,28 @@ from flockhpc.report.flock import FlockPainter, Frame
 from flockhpc.report.labels import Labels
 from flockhpc.report.panels import house_style, lay_out, swatch, wrapped
 from flockhpc.report.sweeps import headline
-from flockhpc.report.traces import draw_trace, trace_key
+from flockhpc.report.traces import draw_trace, smoothing_window, trace_key
 from flockhpc.results.reader import TaskResult
+from flockhpc.results.records import read_task
+from flockhpc.results.replay import Window
 
 _FRAMES_PER_SECOND = 20
 _INCHES = (6.4, 2.8)
 _GIF_DOTS, _MP4_DOTS = 125, 200  # to the inch; H.264 needs an even number of pixels
 _GIF_COLOURS = 64
+_MOST_REPLAYED = 1_000_000  # samples of a series that are held. A longer movie has no track
+
+
+def replayed_windows(task: TaskResult, physics: Physics, steps: range) -> dict[str, Window]:
+    """Room for the series that a movie shows, and that the results do not store."""
+    run, drawn = read_task(task.group).run, ("psi", *physics.presentation.centre_series)
+    margin = math.ceil(max(flock.TRACK_TIME / run.sample_every, smoothing_window(task))) + 1
+    first, stop = (
+        max(steps[0] // run.stride - margin, 0),
+        min(steps[-1] // run.stride + margin, task._samples),
+    )
+    lacking = [each.name for each in physics.series if each.name in drawn and each.name not in task.series]
+    return {name: Window(first, stop) for name in lacking if stop - first <= _MOST_REPLAYED}
 
 
 def write_movie(
@@ -34,12 +50,13 @@ def write_movie(
     physics: Physics,
     settings: Settings,
     frames: Iterable[Frame],
+    windows: Mapping[str, Window],
     path: Path,
     ffmpeg: str | None,
 ) -> None:
     """An MP4 by the program `ffmpeg`, or a GIF if that is None."""
     with house_style():
-        pictures = _pictures(task, physics, settings, frames, _MP4_DOTS if ffmpeg else _GIF_DOTS)
+        pictures = _pictures(task, physics, settings, frames, windows, _MP4_DOTS if ffmpeg else _GIF_DOTS)
         if ffmpeg:
             _write_mp4(pictures, path, ffmpeg)
         else:
@@ -47,10 +64,15 @@ def write_movie(
 
 
 def _pictures(
-    task: TaskResult, physics: Physics, settings: Settings, frames: Iterable[Frame], dots: int
+    task: TaskResult,
+    physics: Physics,
+    settings: Settings,
+    frames: Iterable[Frame],
+    windows: Mapping[str, Window],
+    dots: int,
 ) -> Iterator[Image.Image]:
     shown, labels, parameters = physics.presentation, Labels(physics, settings), task.parameters
-    painter = FlockPainter(task, shown)
+    painter = FlockPainter(task, shown, windows)
     scenes = painter.scenes(frames)
     figure = Figure(figsize=_INCHES, dpi=dots)
     canvas = FigureCanvasAgg(figure)
@@ -60,7 +82,7 @@ def _pictures(
     arrows = painter.draw(left, scenes)
     (track,) = left.plot([], [], **flock.TRACK)
     clock = left.text(0, 1.025, "t", transform=left.transAxes)
-    draw_trace(right, task, labels.states, scenes[0].time, scenes[-1].time)
+    draw_trace(right, task, labels.states, scenes[0].time, scenes[-1].time, windows.get("psi"))
     names = [name for name in shown.movie_headline if name in parameters] or headline(shown, [*parameters])
     right.set_title(wrapped(labels.describe(parameters, names), 50), pad=4)
     cursor = right.axvline(scenes[0].time, color="black", linewidth=1.0)

@@ -19,7 +19,16 @@ from numba import types
 from numba.core.dispatcher import Dispatcher
 from numba.core.extending import _Intrinsic
 
-_NEVER_COMPILED = ("parameters", "physics", "presentation", "regions", "setups", "stepping", "user_models")
+_NEVER_COMPILED = (
+    "parameters",
+    "physics",
+    "presentation",
+    "region_evidence",
+    "regions",
+    "setups",
+    "stepping",
+    "user_models",
+)
 # The cache's key holds the versions of these.
 _LIBRARIES = ("builtins", "cmath", "math", "numba", "numpy", "operator", "_operator")
 _PLAIN_VALUES = (type(None), type(...), bool, int, float, complex, str, bytes)

@@ -39,6 +39,11 @@ class ModelSetup:
     def user_code(self) -> list[Code]:
         return [*([self.code] if self.code else []), *self.observables.values()]
 
+    def stored_observables(self, task: Task) -> dict[str, str]:
+        """The digests, by name, of those whose series the task stores."""
+        chosen = task.run.series
+        return {name: digest for name, digest in self.digests_by_name.items() if not chosen or name in chosen}
+
     def load(self) -> Model:
         """This runs a user's code, which nothing else here does."""
         return load_user_model(self.code) if self.code else get_model(self.physics.name)

@@ -2,7 +2,7 @@
 
 import json
 import tempfile
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from pathlib import Path
 
@@ -29,10 +29,16 @@ _DOTS_PER_INCH = 200
 
 
 def write_report(
-    results: Results, settings: Settings, changed: Collection[str], folder: Path
+    results: Results,
+    settings: Settings,
+    changed: Mapping[str, object],
+    folder: Path,
+    *,
+    corrected: bool = False,
 ) -> list[Caution]:
-    """`settings` are those of the statistics in `results`, and `changed` names those not from the run.
+    """`settings` are those of the statistics in `results`, and `changed` holds what is not from the run.
 
+    `corrected` says that the stored statistics were those of an earlier method.
     Returns the cautions about failed and unfinished tasks.
     """
     about = {name: str(value) for name, value in results.file.attrs.items()}
@@ -47,6 +53,11 @@ def write_report(
     )
     hours = sum(task["core_seconds"] for task in tasks) / 3600
     lead = f"Tasks: {cautions.count_statuses(tasks)}. They took {number(hours, 2)} core-hours."
+    used |= {name: str(value) for name, value in changed.items() if name not in used}
+    if corrected:
+        lead += (
+            " The results file is from an earlier flockhpc, so its statistics were redone by today's methods."
+        )
     if changed:
         lead += (
             f" The statistics were redone with {', '.join(f'{name} = {used[name]}' for name in changed)}, "
@@ -105,8 +116,9 @@ def _parts(
         chain(phase_plots(sweep), [listings.critical_listing(sweep)]),
         cautions.region_cautions(sweep),
     )
-    yield "Time series", traces.trace_plots(results, sweep), []
-    yield "Distributions", distribution_plots(results, sweep), []
+    yield "Time series", traces.trace_plots(results, sweep), cautions.unstored_cautions(sweep)
+    yield "Distributions", distribution_plots(results, sweep), cautions.histogram_cautions(results, sweep)
+    yield "Time scales", curves.relaxation_plots(sweep), cautions.relaxation_cautions(sweep)
     if states := list(sweep.labels.states):
         fits = listings.fits_listing(results, sweep, "transitions", states)
         contents = chain(curves.dwell_plots(sweep), dwells.survival_plots(results, sweep), [fits])

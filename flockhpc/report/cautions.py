@@ -9,6 +9,7 @@ from flockhpc.core.settings import Settings
 from flockhpc.report.labels import Row, number
 from flockhpc.report.phases import UNDECIDED
 from flockhpc.report.sweeps import Sweep, failed_in_an_observable
+from flockhpc.results.reader import Results
 
 _MOST_EXAMPLES = 12
 
@@ -94,7 +95,7 @@ def error_bar_cautions(sweep: Sweep, name: str, *figures: str) -> list[Caution]:
         lambda point: math.isnan(point[name]),
         f"No value of {symbol}",
         "It gave no number in the measured time.",
-        lambda point: "",
+        lambda point: point["error_note"],
         *figures,
     ) + _at_points(
         sweep,
@@ -106,6 +107,46 @@ def error_bar_cautions(sweep: Sweep, name: str, *figures: str) -> list[Caution]:
     )
 
 
+def relaxation_cautions(sweep: Sweep) -> list[Caution]:
+    return _at_points(
+        sweep,
+        lambda point: point["relaxation_note"],
+        "No relaxation time, or one from only some observables",
+        "Each point gives its reason.",
+        lambda point: point["relaxation_note"],
+        "relaxation",
+    )
+
+
+def unstored_cautions(sweep: Sweep) -> list[Caution]:
+    """The figures that need a series which the deck does not store."""
+    return _at_points(
+        sweep,
+        lambda point: "not stored" in point["relaxation_note"],
+        "Some series are not stored",
+        "They are not drawn against time, and their means are unaffected. To fill them in by replay, list them "
+        "under run.series and run the deck again.",
+        lambda point: "",
+    )
+
+
+def histogram_cautions(results: Results, sweep: Sweep) -> list[Caution]:
+    def other_starts(point: Row) -> str:
+        for task in sweep.tasks.get(point["point_id"], ()):
+            for name, group in results.task(task["task_id"]).group.get("histograms", {}).items():
+                if (start := group.attrs.get("transient", task["transient"])) != task["transient"]:
+                    return f"{name} is counted from t = {number(start)}"
+        return ""
+
+    return _at_points(
+        sweep,
+        other_starts,
+        "Some histograms follow an earlier transient",
+        "No stored series holds their values, so only a run in a new folder can count them again.",
+        other_starts,
+    )
+
+
 def region_cautions(sweep: Sweep) -> list[Caution]:
     diagram = sweep.presentation.phase_diagram
     return _at_points(
@@ -113,7 +154,7 @@ def region_cautions(sweep: Sweep) -> list[Caution]:
         lambda point: point["region"] == UNDECIDED,
         "Region undecided",
         diagram.undecided_advice if diagram else "",
-        lambda point: f"observed for {number(point['observation_time'])}",
+        lambda point: f"observed for {number(point['observation_time'])}; may be {point['region_options']}",
         "phase-diagram",
     )
 
@@ -124,20 +165,30 @@ def dwell_cautions(sweep: Sweep, settings: Settings) -> list[Caution]:
         sweep,
         lambda point: point["state_note"] and math.isfinite(point["psi_lower"]),
         "The two states cannot be told apart",
-        "No transitions are counted there. That is expected at strong noise and in small flocks.",
+        "No transitions are counted there. That is expected at strong noise, in small flocks, and wherever Ψ has one state.",
         lambda point: point["state_note"].rpartition(": ")[2],
         "mean-stays",
     )
     unfitted = _at_points(
         sweep,
-        lambda point: all(point[f"exits_{s}"] for s in states) and not all(point[f"law_{s}"] for s in states),
+        lambda point: (
+            all(point[f"exits_{s}"] > 0 for s in states) and not all(point[f"law_{s}"] for s in states)
+        ),
         "Too few transitions to fit the dwells",
         f"A fit needs {settings.min_fit_events} dwells in a state, not counting the shortest. "
         "Raise duration, or use until.",
         lambda point: f"{point['transitions']:,} transitions",
         "survival",
     )
-    return merged + unfitted + law_cautions(sweep, list(states), "survival")
+    coarse = _at_points(
+        sweep,
+        lambda point: point["detector_note"] and point["transitions"] > 0,
+        "The samples are too far apart for the detector",
+        "The dwells there may depend on sample_every. Lower it, in a new folder.",
+        lambda point: point["detector_note"],
+        "mean-stays",
+    )
+    return merged + coarse + unfitted + law_cautions(sweep, list(states), "survival")
 
 
 def law_cautions(sweep: Sweep, kinds: Sequence[str], figure: str) -> list[Caution]:

@@ -113,7 +113,7 @@ def _behaviour(sweep: Sweep, point: Row) -> tuple[int, bool]:
     if states := sweep.labels.states:
         if point["transitions"] >= 4:
             return 0, alone
-        if any(point[f"total_exits_{state}"] for state in states) and not point["state_note"]:
+        if any(point[f"total_exits_{state}"] > 0 for state in states):
             return 3, alone
         if point["bursts"] >= 5:
             return 1, alone

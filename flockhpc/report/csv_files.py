@@ -8,12 +8,13 @@ import numpy as np
 
 from flockhpc.report.sweeps import rows_of
 from flockhpc.results.reader import Results
+from flockhpc.results.reuse import in_parts
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _COLUMN_TABLES = {
     "tasks": ("summary", "one row a task"),
     "points": ("points", "one row a parameter point, pooled over its replicas"),
-    "critical_points": ("critical_points", "one row a critical point, with its bracket"),
+    "critical_points": ("critical_points", "one row a critical point, with its confidence interval"),
 }
 _POOLED_TABLES = {
     "fits": "the laws fitted to dwells and laminar intervals",
@@ -66,10 +67,9 @@ def _transitions(results: Results) -> Iterator[Sequence[object]]:
     if "escape_time" not in summary:
         return
     for task_id in summary["task_id"][np.isfinite(summary["escape_time"])].tolist():
-        if (events := results.task(task_id).statistics.get("transitions")) is not None:
-            yield from (
-                (task_id, k, time, to) for k, (time, to) in enumerate(events[["time", "to"]].tolist(), 1)
-            )
+        if (table := results.task(task_id).group.get("statistics/transitions")) is not None:
+            events = (event for part in in_parts(table) for event in part[["time", "to"]].tolist())
+            yield from ((task_id, number, *event) for number, event in enumerate(events, 1))
 
 
 def _write(path: Path, rows: Iterable[Sequence[object]]) -> bool:

@@ -16,7 +16,7 @@ from flockhpc.report import marks
 from flockhpc.report.choice import Family, families, spread
 from flockhpc.report.labels import START, Row, shown_of
 from flockhpc.report.panels import COLOURS, Look, Plot, add_key, logarithmic, note, panel_grid, swatch
-from flockhpc.report.phases import UNDECIDED, region_colours
+from flockhpc.report.phases import UNDECIDED, region_fills, shown_region
 from flockhpc.report.sweeps import Start, Sweep, grouped
 
 _STRIP = 0.095  # inches: the height of one curve's strip of regions
@@ -61,8 +61,26 @@ def dwell_plots(sweep: Sweep) -> Iterator[Plot]:
         (f"dwell_{high}", f"dwell_{low}", f"share_{high}"),
         logarithmic=(f"dwell_{high}", f"dwell_{low}"),
     )
-    switching = [point for point in sweep.measured if point[f"exits_{high}"] and point[f"exits_{low}"]]
+    switching = [point for point in sweep.measured if min(point[f"exits_{high}"], point[f"exits_{low}"]) > 0]
     yield from _against_each_parameter(sweep, switching, chart)
+
+
+def relaxation_plots(sweep: Sweep) -> Iterator[Plot]:
+    chart = Chart(
+        "relaxation",
+        "Slowest relaxation",
+        "The slowest relaxation time of the observables, with one standard error, and a lower limit on the "
+        "gap: Ψ's slowest time over its second slowest. A gap above 4 takes two states. Neither needs a threshold.",
+        ("relaxation_time", "timescale_gap"),
+        logarithmic=("relaxation_time", "timescale_gap"),
+    )
+    if sweep.axis:
+        yield from _chart(
+            sweep,
+            [point for point in sweep.measured if point["relaxation_time"] > 0 < point["timescale_gap"]],
+            chart,
+            sweep.axis,
+        )
 
 
 def burst_plots(sweep: Sweep) -> Iterator[Plot]:
@@ -76,7 +94,9 @@ def burst_plots(sweep: Sweep) -> Iterator[Plot]:
         logarithmic=("burst_rate",),
     )
     if sweep.axis:
-        yield from _chart(sweep, [point for point in sweep.measured if point["bursts"]], chart, sweep.axis)
+        yield from _chart(
+            sweep, [point for point in sweep.measured if point["bursts"] > 0], chart, sweep.axis
+        )
 
 
 def _against_each_parameter(sweep: Sweep, points: Sequence[Row], chart: Chart) -> Iterator[Plot]:
@@ -112,7 +132,7 @@ def _chart(sweep: Sweep, points: Sequence[Row], chart: Chart, x: str) -> Iterato
         (name, own) for name in quantities for own in ([[s] for s in starts] if side_by_side else [starts])
     ]
     regions = chart.regions and x == sweep.presentation.control
-    regions = regions and any(point["region"] not in ("", UNDECIDED) for point in drawn)
+    regions = regions and any(point["region_estimate"] for point in drawn)
     describe = sweep.labels.describe
 
     titles = [
@@ -186,10 +206,10 @@ def _share_heights(panels: Sequence[Axes]) -> None:
 
 
 def _region_key(sweep: Sweep, points: Sequence[Row]) -> list[Artist]:
-    present = {point["region"] for point in points}
+    present = set(map(shown_region, points))
     return [
         Patch(facecolor=colour, edgecolor="#999999", linewidth=0.4, label=region)
-        for region, colour in region_colours(sweep).items()
+        for region, colour in region_fills(sweep).items()
         if region in present
     ]
 
@@ -272,11 +292,11 @@ def _draw_regions(
         edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
         middle = bottom + 0.45 * _STRIP
         panel.plot([-0.17, -0.04], [middle] * 2, color=colour, linewidth=2, transform=above, clip_on=False)
-        for region, run in groupby(range(len(own)), [point["region"] for point in own].__getitem__):
+        for region, run in groupby(range(len(own)), [*map(shown_region, own)].__getitem__):
             members = list(run)
             left, right = edges[members[0]], edges[members[-1] + 1]
             look: Look = {
-                "facecolor": region_colours(sweep).get(region, "w"),
+                "facecolor": region_fills(sweep).get(region, "w"),
                 "edgecolor": "#999999",
                 "linewidth": 0.3,
             }

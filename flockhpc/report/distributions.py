@@ -17,7 +17,6 @@ from flockhpc.results.reader import Results
 
 _MOST_CURVES = 6
 _MOST_CRESTS = 9
-_NARROWEST = 1e-9
 _FEWEST_MODES = 4  # in a point of a spectrum; a single mode scatters over decades
 _CUT = " A much narrower peak than the others runs off the top."
 
@@ -118,7 +117,7 @@ def _draw_densities(
         tasks = sweep.tasks[point["point_id"]]
         # A user's model need not keep a histogram of Psi.
         if curve := density(results, tasks, name) or (
-            _psi_density(results, tasks) if name == "psi" else None
+            _psi_density(results, point) if name == "psi" else None
         ):
             panel.plot(curve.centres, curve.values, color=colour)
             if _coexists(sweep, point):
@@ -158,25 +157,19 @@ def _smoothed(spectrum: np.ndarray) -> np.ndarray:
     return merged[merged["power"] > 0]
 
 
-def _psi_density(results: Results, tasks: Sequence[Row]) -> Density:
-    """From the series, because a narrow crest spans too few of the stored histogram's bins."""
-
-    def measured() -> Iterator[np.ndarray]:
-        for task in tasks:
-            first = round(task["transient"] / task["sample_every"]) + 1
-            psi = results.task(task["task_id"]).group["series/psi"][first:]
-            if (psi := psi[np.isfinite(psi)]).size:
-                yield psi
-
-    sizes, lows, highs = np.array([(psi.size, psi.min(), psi.max()) for psi in measured()]).T
-    bins = int(np.clip(2 * sizes.sum() ** (1 / 3), 10, 80))
-    edges = np.linspace(lows.min(), max(highs.max(), lows.min() + _NARROWEST), bins + 1)
-    counts = sum(np.histogram(psi, edges)[0] for psi in measured())
-    return Density(edges, counts / sizes.sum() / np.diff(edges))
+def _psi_density(results: Results, point: Row) -> Density | None:
+    """A narrow crest spans too few bins of the histogram that a run counts."""
+    if (rows := results.pooled(point["point_id"]).get("density")) is None:
+        return None
+    return Density(np.append(rows["low"], rows["high"][-1]), rows["density"])
 
 
 def _crests(results: Results, sweep: Sweep, points: Sequence[Row]) -> Iterator[Plot]:
-    varied = [point for point in points if math.isfinite(point["skewness"])]
+    varied = [
+        point
+        for point in points
+        if math.isfinite(point["skewness"]) and "density" in results.pooled(point["point_id"])
+    ]
     # Bursts are a tail below the crest of the ordered state, so that is where the figure has most to say.
     ordered = [point for point in varied if point["crest_mean"] > 4 * point["crest_width"]]
     most = min(most_examples(sweep), _MOST_CRESTS)
@@ -194,7 +187,8 @@ def _crests(results: Results, sweep: Sweep, points: Sequence[Row]) -> Iterator[P
     )
     for panel, point in zip(figure.axes, chosen, strict=True):
         panel.set(xlabel="Ψ", ylabel="P(Ψ)")
-        curve = _psi_density(results, sweep.tasks[point["point_id"]])
+        curve = _psi_density(results, point)
+        assert curve is not None
         seen, mean, width = curve.values > 0, point["crest_mean"], point["crest_width"]
         panel.plot(curve.centres[seen], curve.values[seen], **dots)
         psi = np.linspace(max(mean - 5 * width, 0), mean + 5 * width, 200)

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterator
 
 from flockhpc.report.labels import START, Row, estimate, number
-from flockhpc.report.listings import bracket, mean_dwell
-from flockhpc.report.phases import UNDECIDED, region_colours
+from flockhpc.report.listings import interval, mean_dwell
+from flockhpc.report.phases import UNDECIDED, region_fills
 from flockhpc.report.sweeps import Sweep, grouped
 
 
@@ -14,7 +14,14 @@ def findings(sweep: Sweep) -> list[str]:
     if not sweep.measured:
         return ["Nothing has been measured yet."]
     own = [_range(sweep, average.name) for average in sweep.physics.uncharted_averages()]
-    return [_range(sweep, "psi"), *own, *_regions(sweep), *_critical_points(sweep), *_transitions(sweep)]
+    return [
+        _range(sweep, "psi"),
+        *own,
+        *_regions(sweep),
+        *_critical_points(sweep),
+        *_two_states(sweep),
+        *_transitions(sweep),
+    ]
 
 
 def _range(sweep: Sweep, name: str) -> str:
@@ -36,7 +43,7 @@ def _regions(sweep: Sweep) -> Iterator[str]:
     counts = Counter(point["region"] for point in sweep.measured)
     parts = [
         f"{counts[region]:,} {'undecided' if region == UNDECIDED else f'in region {region}'}"
-        for region in region_colours(sweep)
+        for region in region_fills(sweep)
         if counts[region]
     ]
     if parts:
@@ -52,11 +59,22 @@ def _critical_points(sweep: Sweep) -> Iterator[str]:
             where = f" on {len(rows):,} lines"
         elif where := sweep.labels.describe(rows[0], [*sweep.others(control), START]):
             where = f" at {where}"
-        parts.append(f"{name} = {span}{where} (bracketed within {bracket(rows, control)})")
+        parts.append(
+            f"{name} = {span}{where} (confidence interval{'s within' if len(rows) > 1 else ''} {interval(rows, control)})"
+        )
     if parts:
         yield f"Critical points: {'; '.join(parts)}."
     elif sweep.presentation.phase_diagram and control in sweep.swept:
-        yield "No critical point is bracketed."
+        yield "No critical point is found."
+
+
+def _two_states(sweep: Sweep) -> Iterator[str]:
+    counts = Counter(point["two_states"] for point in sweep.measured)
+    words = {"yes": "two states", "no": "one state", "undecided": "too little to tell"}
+    parts = [f"{what} at {counts[verdict]:,}" for verdict, what in words.items() if counts[verdict]]
+    if parts:
+        points = f"{len(sweep.measured):,} point{'s' * (len(sweep.measured) > 1)}"
+        yield f"Of {points}, the time scales of Ψ show {', '.join(parts)}."
 
 
 def _transitions(sweep: Sweep) -> Iterator[str]:
@@ -67,7 +85,7 @@ def _transitions(sweep: Sweep) -> Iterator[str]:
     if switching:
         total, most = sum(p["transitions"] for p in switching), max(switching, key=lambda p: p["transitions"])
         text = f"Transitions between {between}: {total:,}, at {len(switching):,} of {len(points):,} points."
-        if all(most[f"exits_{state}"] for state in states):
+        if all(most[f"exits_{state}"] > 0 for state in states):
             dwells = " and ".join(f"{mean_dwell(most, state)} in {label}" for state, label in states.items())
             text += f" At {sweep.titles([most])[0]}, which has {most['transitions']:,}, "
             text += f"the mean dwell is {dwells}."

@@ -1,7 +1,7 @@
 """Drawing particles as arrows, for snapshots and movies."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from matplotlib.quiver import Quiver
 from flockhpc.core.presentation import Presentation
 from flockhpc.report.panels import COLOURS, Look
 from flockhpc.results.reader import TaskResult
+from flockhpc.results.statistics.recording import Sliceable
 
 MOST_ARROWS = 2000
 TRACK_TIME = 60.0
@@ -39,11 +40,16 @@ class Scene(NamedTuple):
 class FlockPainter:
     """Draws one task's particles in the space of its model."""
 
-    def __init__(self, task: TaskResult, presentation: Presentation) -> None:
-        self._task, self._presentation = task, presentation
+    def __init__(
+        self, task: TaskResult, presentation: Presentation, replayed: Mapping[str, Sliceable] | None = None
+    ) -> None:
+        """`replayed` stands in for series that are not stored."""
+        self._task = task
         self.side = presentation.periodic_side(task.parameters)
         self.in_open_plane = self.side is None and not presentation.placeless
-        self.tracked = self.in_open_plane and all(name in task.series for name in presentation.centre_series)
+        series = {**task.group.get("series", {}), **(replayed or {})}
+        self._centre = [series[name] for name in presentation.centre_series if name in series]
+        self.tracked = self.in_open_plane and len(self._centre) == len(presentation.centre_series)
 
     def scenes(self, frames: Iterable[Frame]) -> list[Scene]:
         """About the centre of mass, if that is tracked or if the flock would cross a fixed view as a dot."""
@@ -67,9 +73,7 @@ class FlockPainter:
         span = slice(
             max(math.ceil((view.time - TRACK_TIME) / every), 0), math.floor(view.time / every + 1e-9) + 1
         )
-        path = np.array(
-            [self._task.group[f"series/{name}"][span] for name in self._presentation.centre_series]
-        )
+        path = np.array([series[span] for series in self._centre])
         return np.column_stack([(path.T - view.origin).T, np.zeros(2)])
 
     def draw(self, panel: Axes, scenes: Sequence[Scene]) -> Quiver:

@@ -26,7 +26,7 @@ class Labels:
         self.states = dict[str, str](physics.states_under(settings))  # labels by name, the high state first
         self.kinds = {name: f"dwells in {label}" for name, label in self.states.items()}
         self._symbols = {"n": "N", "psi": "Ψ", START: "start"} | dict(shown.symbols)
-        self._axes = {"n": "particles N", "binder": "Binder cumulant"}
+        self._axes = {"n": "particles N", "binder": "Binder cumulant", "timescale_gap": "gap, at least"}
         for name, label in self.states.items():
             self.kinds["laminar"] = "laminar intervals"
             self._axes[f"share_{name}"] = f"share of time in {label}"

@@ -37,7 +37,8 @@ def points_listing(sweep: Sweep) -> Listing:
             for name, title in headings.items()
             if name in point
         }
-        | {"region": point["region"]}
+        | {"relaxation time": estimate(point["relaxation_time"], point["relaxation_time_err"])}
+        | {"two states": point["two_states"], "region": _region(point)}
         | (_state_cells(sweep, point) if labels.states else {})
         for point in spread(points, _MOST_ROWS)
     ]
@@ -47,12 +48,21 @@ def points_listing(sweep: Sweep) -> Listing:
     return _listing("Values", caption, rows, len(points), "points.csv")
 
 
+def _region(point: Row) -> str:
+    options = point.get("region_options", "").split()
+    return " or ".join(options) if 1 < len(options) < 4 else str(point["region"])
+
+
 def _state_cells(sweep: Sweep, point: Row) -> dict[str, str]:
     return {
-        "transitions": "–" if point["state_note"] else number(point["transitions"]),
+        "transitions": _count(point["transitions"]),
         **{f"dwell in {label}": mean_dwell(point, state) for state, label in sweep.labels.states.items()},
-        "bursts": number(point["bursts"]) if math.isfinite(point["psi_burst"]) else "–",
+        "bursts": _count(point["bursts"]),
     }
+
+
+def _count(count: int) -> str:
+    return "–" if count < 0 else number(count)
 
 
 def critical_listing(sweep: Sweep) -> Listing:
@@ -64,23 +74,23 @@ def critical_listing(sweep: Sweep) -> Listing:
         | {
             "critical point": row["name"],
             sweep.labels.symbol(control): number(row[control]),
-            "bracket": bracket([row], control),
+            "confidence interval": interval([row], control),
             "observation time": number(row["observation_time"]),
         }
         for row in critical[:_MOST_ROWS]
     ]
     return _listing(
-        "Critical points and their brackets", criterion, rows, len(critical), "critical_points.csv"
+        "Critical points and their intervals", criterion, rows, len(critical), "critical_points.csv"
     )
 
 
-def bracket(critical: Sequence[Row], control: str) -> str:
-    """The span that holds the brackets of all these critical points."""
-    low, high = (
-        min(row[f"{control}_low"] for row in critical),
-        max(row[f"{control}_high"] for row in critical),
+def interval(critical: Sequence[Row], control: str) -> str:
+    """The span that holds the confidence intervals of all these critical points."""
+    low = np.min([row[f"{control}_low"] for row in critical])
+    high = np.max([row[f"{control}_high"] for row in critical])
+    return " to ".join(
+        number(float(end)) if math.isfinite(end) else "beyond the sweep" for end in (low, high)
     )
-    return f"{number(low)} to {number(high)}"
 
 
 def fits_listing(results: Results, sweep: Sweep, count: str, kinds: Sequence[str]) -> Listing:

@@ -1,10 +1,10 @@
 """Figures that sum up whole lines along a model's control parameter."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
 
 from flockhpc.core.presentation import STANDARD_ERRORS, Crossover, Peak, PhaseDiagram, distinct
 from flockhpc.report import marks
@@ -15,14 +15,23 @@ from flockhpc.report.sweeps import Sweep, grouped
 
 UNDECIDED = "undecided"
 _MOST_PANELS = 6
+_PALE = 0.35
 _FEWEST_FOR_PEAK = 3  # points on a line
 _SQUARE: Look = {"linestyle": "", "marker": "s", "markersize": 4.5, "mec": GREY, "mew": 0.3}
 _DISC: Look = {"linestyle": "", "marker": "o", "markersize": 5, "mec": "black"}
 
 
-def region_colours(sweep: Sweep) -> dict[str, str]:
-    diagram = sweep.presentation.phase_diagram
-    return {**(diagram.colours if diagram else {}), UNDECIDED: "#ffffff"}
+def region_fills(sweep: Sweep) -> dict[str, str]:
+    """By `shown_region`."""
+    colours = diagram.colours if (diagram := sweep.presentation.phase_diagram) else {}
+    pale = {f"{name}?": to_hex(1 - _PALE * (1 - np.array(to_rgb(fill)))) for name, fill in colours.items()}
+    return {**colours, **pale, UNDECIDED: "#ffffff"}
+
+
+def shown_region(point: Row) -> str:
+    """The region; or the likeliest one, with a question mark."""
+    undecided = point["region"] == UNDECIDED and point["region_estimate"]
+    return f"{point['region_estimate']}?" if undecided else str(point["region"])
 
 
 def phase_plots(sweep: Sweep) -> Iterator[Plot]:
@@ -40,9 +49,9 @@ def phase_plots(sweep: Sweep) -> Iterator[Plot]:
 def _phase_diagram(sweep: Sweep, x: str, diagram: PhaseDiagram) -> Iterator[Plot]:
     points = [point for point in sweep.measured if point["region"]]
     y = next((name for name in sweep.numeric if name != x and distinct(points, name) > 1), None)
-    if y is None or all(point["region"] == UNDECIDED for point in points):
+    if y is None or all(shown_region(point) == UNDECIDED for point in points):
         return
-    held, fills = sweep.others(x, y), region_colours(sweep)
+    held, fills = sweep.others(x, y), region_fills(sweep)
     planes = [plane for plane in grouped(points, held) if distinct(plane, y) > 1] or grouped(points, held)
     shown = spread(planes, _MOST_PANELS)
     present = {region for plane in shown for _, region in _regions(plane, x, y)}
@@ -64,8 +73,8 @@ def _phase_diagram(sweep: Sweep, x: str, diagram: PhaseDiagram) -> Iterator[Plot
                     marks.values(border, x), marks.values(border, y), "k|-", markersize=9, linewidth=0.7
                 )
     caption = (
-        f"The region of each point. {diagram.caption} Black marks are the critical points, joined by "
-        f"straight lines.{shown_of(len(shown), len(planes), 'planes')}"
+        f"The region of each point. {diagram.caption} A pale point, with a question mark in the key, is undecided, and has the colour of its likeliest region. "
+        "Black marks are the critical points, joined by straight lines.{shown_of(len(shown), len(planes), 'planes')}"
     )
     yield Plot("phase-diagram", "Phase diagram", caption, figure)
 
@@ -78,7 +87,7 @@ def _with_gaps(border: Sequence[Row], rows: Sequence[Row], name: str) -> list[Ro
 
 def _regions(plane: Sequence[Row], x: str, y: str) -> list[tuple[Row, str]]:
     return [
-        (starts[0], starts[0]["region"] if distinct(starts, "region") == 1 else UNDECIDED)
+        (starts[0], shown_region(starts[0]) if len(set(map(shown_region, starts))) == 1 else UNDECIDED)
         for starts in grouped(plane, [x, y])
     ]
 
@@ -111,7 +120,7 @@ def _critical_points(sweep: Sweep, control: str, diagram: PhaseDiagram) -> Itera
         for border in grouped(rows, ["name"]):
             colour = colours.get(border[0]["name"], GREY)
             marks.draw_curve(panel, _with_gaps(border, rows, x), x, control, colour)
-    caption = "Each bar is a bracket: it joins the nearest decided points on the two sides. "
+    caption = "Each bar is a confidence interval. An open symbol has none, because its line is too short. "
     caption += diagram.borders_caption + shown_of(len(shown), total, "lines")
     yield Plot("critical-points", "Critical points", caption, figure)
 
@@ -169,17 +178,18 @@ def _crossover(sweep: Sweep, control: str, wanted: Crossover) -> Iterator[Plot]:
         for own in grouped(lines, ["verdict"]):
             fill = wanted.colours[own[0]["verdict"]]
             panel.plot(marks.values(own, x), marks.values(own, y), color=fill, **_DISC)
-        _draw_upper_edge(panel, lines, x, y, next(iter(wanted.colours)))
+        _draw_upper_edge(panel, lines, x, y, list(wanted.colours))
     yield Plot(
         wanted.name, wanted.title, wanted.caption + shown_of(len(shown), len(planes), "planes"), figure
     )
 
 
-def _draw_upper_edge(panel: Axes, lines: Sequence[Row], x: str, y: str, verdict: str) -> None:
+def _draw_upper_edge(panel: Axes, lines: Sequence[Row], x: str, y: str, verdicts: Sequence[str]) -> None:
+    """Midway between the highest line with the first verdict, and the next one with the last verdict."""
     places, edges = [], []
     for column in grouped(lines, [x]):
-        above = [pair for pair in pairwise(column) if pair[0]["verdict"] == verdict]
-        closed = above and column[-1]["verdict"] != verdict
+        below = max((line[y] for line in column if line["verdict"] == verdicts[0]), default=np.nan)
+        beyond = [line[y] for line in column if line["verdict"] == verdicts[-1] and line[y] > below]
         places.append(column[0][x])
-        edges.append(marks.values(above[-1], y).mean() if closed else np.nan)
+        edges.append((below + min(beyond, default=np.nan)) / 2)
     panel.plot(places, edges, color=GREY, marker="_", markersize=8, zorder=1)

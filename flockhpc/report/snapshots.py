@@ -8,15 +8,17 @@ from matplotlib.figure import Figure
 from flockhpc.report import flock
 from flockhpc.report.choice import most_examples, spread, typical
 from flockhpc.report.dwells import eventful
+from flockhpc.report.events import last_event_by
 from flockhpc.report.flock import Frame
 from flockhpc.report.labels import number, shown_of
 from flockhpc.report.panels import Plot, panel_grid, swatch
 from flockhpc.report.sweeps import Sweep
-from flockhpc.report.traces import States, longest_task, state_spans
+from flockhpc.report.traces import States, longest_task
 from flockhpc.results.reader import Results, TaskResult
 
 _MOST_SEARCHED = 12
 _MOST_EVENTFUL = 3
+_MOST_SNAPSHOTS = 2000  # of one run, that are searched
 
 
 def snapshot_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
@@ -59,26 +61,31 @@ def telling_snapshots(task: TaskResult, states: States) -> dict[str, int]:
     """The index of a stored snapshot for each phase of the run; none unless one fell within a burst."""
     if "snapshots" not in task.group or "bursts" not in task.statistics:
         return {}
-    times, bursts = task.group["snapshots/time"][()], task.statistics["bursts"]
-    psi = task.series["psi"][np.rint(times / task.summary["sample_every"]).astype(int)]
-    measured = times > task.summary["transient"]
-    bursting = _within(times, np.column_stack([bursts["time"], bursts["time"] + bursts["duration"]]))
-    if not bursting.any():
+    stored, every = task.group["snapshots/time"], task.summary["sample_every"]
+    stride = -(-len(stored) // _MOST_SNAPSHOTS)
+    times = stored[::stride]
+    measured, samples = times > task.summary["transient"], np.rint(times / every).astype(int)
+    bursts, begun = last_event_by(task, "bursts", times)
+    if not (bursting := begun & (times < bursts["time"] + bursts["duration"])).any():
         return {}
+    if "psi" in task.series:
+        psi = np.array([task.group["series/psi"][sample] for sample in samples.tolist()])
+    else:
+        marks = task.group["envelopes/marks"][()]
+        psi = marks["psi"][np.searchsorted(marks["sample"], samples)]
     _, low = states
-    in_low = _within(times, np.array(state_spans(task, states)[low]).reshape(-1, 2))
+    in_low = np.full(times.size, task.summary[f"total_time_{low}"] > 0)
+    if "transitions" in task.statistics:
+        last, happened = last_event_by(task, "transitions", times)
+        in_low = (last["to"] == low.encode()) == happened
     phases = {"laminar": ~bursting & ~in_low, "in a burst": bursting, states[low]: in_low}
     chosen = {}
     for name, during in phases.items():
         candidates = np.flatnonzero(during & measured)
         if candidates.size:
             ranked = candidates[np.argsort(psi[candidates])]
-            chosen[name] = int(ranked[0 if during is bursting else ranked.size // 2])
+            chosen[name] = stride * int(ranked[0 if during is bursting else ranked.size // 2])
     return chosen
-
-
-def _within(times: np.ndarray, spans: np.ndarray) -> np.ndarray:
-    return np.searchsorted(spans[:, 0], times, "right") > np.searchsorted(spans[:, 1], times, "right")
 
 
 def _snapshot(task: TaskResult, index: int) -> Frame:

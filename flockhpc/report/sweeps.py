@@ -176,7 +176,9 @@ def _own_columns(physics: Physics, settings: Settings, stored: Sequence[Row]) ->
     columns = point_columns(physics, settings) | dict(physics.region_columns)
     points = []
     for row in stored:
-        point = {"region": ""} | {name: row[name] for name in ("point_id", *parameters)}
+        point = {"region": "", "region_estimate": ""} | {
+            name: row[name] for name in ("point_id", *parameters)
+        }
         point |= {name: row.get(name, column.missing) for name, column in columns.items()}
         points.append(point | physics.presentation.derived(point))
     return points

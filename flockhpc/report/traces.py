@@ -1,7 +1,7 @@
 """Psi(t) with its states and bursts marked, and the series of users' own code."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -9,12 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from flockhpc.analysis.transitions import running_mean, window_of
+from flockhpc.analysis.transitions import window_of
 from flockhpc.report.choice import most_examples, typical
+from flockhpc.report.events import events_between, state_spans
 from flockhpc.report.labels import Row, number, shown_of, with_units
 from flockhpc.report.panels import COLOURS, GREY, Look, Plot, panel_grid, swatch
 from flockhpc.report.sweeps import Sweep
+from flockhpc.results.envelopes import Envelope, envelope_of, enveloped, stored_envelope
 from flockhpc.results.reader import Results, TaskResult
+from flockhpc.results.statistics.recording import Sliceable
 
 States = Mapping[str, str]  # labels by name, the high state first; empty for a model with none
 
@@ -52,17 +55,20 @@ def own_series_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
         return
     points, tasks, shown = _examples(results, sweep)
     for name, definition, units in sweep.physics.series:
-        if name not in wanted or not tasks or any(name not in task.series for task in tasks):
+        if name not in wanted or not tasks or any(name not in _drawable(task) for task in tasks):
             continue
         figure = _strips(sweep.titles(points), _transient_key(tasks, 0.0))
         for panel, task in zip(figure.axes, tasks, strict=True):
-            index, values = envelope(task.series[name])
-            panel.plot(index * task.summary["sample_every"], values, color="#222222", linewidth=0.5)
+            panel.plot(*_line(task.envelope(name, stretches=_COLUMNS)), color="#222222", linewidth=0.5)
             if task.summary["transient"]:
                 panel.axvspan(0, task.summary["transient"], zorder=1, **_TRANSIENT)
             panel.set(xlim=(0, task.summary["time"]), xlabel="time", ylabel=with_units(name, units))
         caption = f"The series {name} of one replica at each point: {definition}.{shown}"
         yield Plot(f"series-{name}", f"{name} against time", caption, figure)
+
+
+def _drawable(task: TaskResult) -> Collection[str]:
+    return enveloped(task.group["envelopes"]) if "envelopes" in task.group else task.series
 
 
 def trace_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
@@ -82,7 +88,7 @@ def trace_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:
     caption = "Ψ(t) of one replica at each point."
     if any(end < task.summary["time"] for task, end in zip(tasks, ends, strict=True)):
         caption += " A run with many events is cut short, so that they stay apart."
-    if any(_window(task) > 1 for task in tasks):
+    if any(smoothing_window(task) > 1 for task in tasks):
         caption += " States change where smoothed Ψ meets a threshold, and bursts are found in Ψ itself."
     if len({_has_states(task) for task in tasks}) > 1:
         caption += " A panel without shading has no two states that can be told apart."
@@ -96,7 +102,7 @@ def trace_key(tasks: Sequence[TaskResult], states: States, begin: float) -> list
             Patch(color=fill, label=name) for fill, name in zip(_STATE_COLOURS, states.values(), strict=True)
         ]
         key.append(swatch("thresholds", **_THRESHOLD))
-    if any(_window(task) > 1 for task in tasks):
+    if any(smoothing_window(task) > 1 for task in tasks):
         key.append(swatch("smoothed Ψ", **_SMOOTHED))
     if any("bursts" in task.statistics for task in tasks):
         key.append(swatch("burst", **_BURST))
@@ -108,21 +114,25 @@ def _transient_key(tasks: Sequence[TaskResult], begin: float) -> list[Artist]:
     return [Patch(label="transient", **_TRANSIENT)] if shown else []
 
 
-def draw_trace(panel: Axes, task: TaskResult, states: States, begin: float, end: float) -> None:
+def draw_trace(
+    panel: Axes, task: TaskResult, states: States, begin: float, end: float, replayed: Sliceable | None = None
+) -> None:
     summary, every = task.summary, task.summary["sample_every"]
-    first, stop = math.floor(begin / every), math.ceil(end / every) + 1
-    window = _window(task)
-    lead = min(first, window)
-    stored = task.group["series/psi"][first - lead : stop + window]
-    shown = slice(lead, lead + stop - first)
-    index, psi = envelope(stored[shown])
-    time = (first + index) * every
+    first, stop, window = math.floor(begin / every), math.ceil(end / every) + 1, smoothing_window(task)
+    span = (first, stop, every, _COLUMNS if stop - first > 2 * _COLUMNS else 2 * _COLUMNS)  # or every sample
+    series = task.group.get("series/psi", replayed)
+
+    def line(*, smoothed: bool) -> tuple[np.ndarray, np.ndarray]:
+        if series is None:
+            return _line(stored_envelope(task.group["envelopes"], "psi", *span, smoothed=smoothed))
+        return _line(envelope_of(series, *span, window if smoothed else 1))
+
+    time, psi = line(smoothed=False)
     panel.plot(
         time, psi, color="#9a9a9a" if window > 1 else "#222222", linewidth=0.4 if len(psi) > 400 else 0.9
     )
     if window > 1:
-        index, smooth = envelope(running_mean(stored, window)[shown])
-        panel.plot((first + index) * every, smooth, **_SMOOTHED)
+        panel.plot(*line(smoothed=True), **_SMOOTHED)
     # The fall from a start at Psi = 1 would leave half the panel empty.
     finite = np.isfinite(psi)
     settled = psi[finite & (time >= min(_SETTLING, end / 20))]
@@ -137,43 +147,25 @@ def draw_trace(panel: Axes, task: TaskResult, states: States, begin: float, end:
     if summary["transient"] > begin:
         panel.axvspan(begin, summary["transient"], zorder=1, **_TRANSIENT)
     if _has_states(task):
-        by_state = state_spans(task, states)
+        by_state = state_spans(task, states, begin, end)
         for state, fill in zip(states, _STATE_COLOURS, strict=True):
-            seen = [(start, stop - start) for start, stop in by_state[state] if stop > begin and start < end]
+            seen = [(start, stop - start) for start, stop in by_state[state]]
             panel.broken_barh(seen, (0, 1), transform=edge, color=fill, linewidth=0, zorder=0)
         for threshold in ("psi_lower", "psi_upper"):
             panel.axhline(summary[threshold], **_THRESHOLD)
     if "bursts" in task.statistics:
-        times = task.statistics["bursts"]["time"]
-        times = times[(times >= begin) & (times <= end)]
+        times = events_between(task, "bursts", begin, end)["time"]
         panel.plot(times, np.full(times.size, 0.95), transform=edge, **_BURST)
 
 
-def envelope(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Indices and values to draw: the least and the greatest sample of each stretch, so no spike is lost."""
-    width = series.size // _COLUMNS
-    if width < 2:
-        return np.arange(series.size), series
-    edges = np.arange(0, series.size, width)
-    extremes = np.column_stack([np.fmin.reduceat(series, edges), np.fmax.reduceat(series, edges)])
-    return np.repeat(edges, 2), extremes.ravel()
+def _line(envelope: Envelope) -> tuple[np.ndarray, np.ndarray]:
+    """Through the least and the greatest sample of each stretch."""
+    if np.array_equal(envelope.low, envelope.high, equal_nan=True):
+        return envelope.time, envelope.low
+    return np.repeat(envelope.time, 2), np.column_stack([envelope.low, envelope.high]).ravel()
 
 
-def state_spans(task: TaskResult, states: States) -> dict[str, list[tuple[float, float]]]:
-    """When the run was in each state, from its stored transitions."""
-    summary = task.summary
-    if "transitions" not in task.statistics:
-        return {state: [(0.0, summary["time"])] * (summary[f"total_time_{state}"] > 0) for state in states}
-    events = task.statistics["transitions"]
-    entered = [state.decode() for state in events["to"]]
-    visited = [next(state for state in states if state != entered[0]), *entered]
-    times = [0.0, *events["time"].tolist(), summary["time"]]
-    return {
-        own: [(times[k], times[k + 1]) for k, state in enumerate(visited) if state == own] for own in states
-    }
-
-
-def _window(task: TaskResult) -> int:
+def smoothing_window(task: TaskResult) -> int:
     """The samples over which Psi was averaged before it met the thresholds."""
     return window_of(task.summary["smoothing_time"], task.summary["sample_every"]) if _has_states(task) else 1
 
@@ -185,6 +177,6 @@ def _has_states(task: TaskResult) -> bool:
 def _readable_end(task: TaskResult) -> float:
     # Where there are transitions they set the scale, and the bursts between them may crowd.
     name = "transitions" if task.summary.get("transitions", 0) >= 4 else "bursts"
-    if name in task.statistics and len(times := task.statistics[name]["time"]) > _MOST_EVENTS[name]:
-        return float(times[_MOST_EVENTS[name]])
+    if len(events := task.group.get(f"statistics/{name}", ())) > _MOST_EVENTS[name]:
+        return float(events[_MOST_EVENTS[name]]["time"])
     return float(task.summary["time"])

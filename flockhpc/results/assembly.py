@@ -6,47 +6,73 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from flockhpc.core.columns import Row, Statistics
-from flockhpc.core.physics import Physics
 from flockhpc.core.settings import Settings
 from flockhpc.core.tasks import Task
 from flockhpc.models.setups import ModelSetup
+from flockhpc.results import reuse
+from flockhpc.results.reuse import Earlier, EarlierStatistics
 from flockhpc.results.sources import SampleSource
 from flockhpc.results.statistics import pipeline
-from flockhpc.results.statistics.replicas import Recording
+from flockhpc.results.statistics.columns import point_columns, task_columns
+from flockhpc.results.statistics.recording import Recording
 from flockhpc.results.summaries import write_summaries
 from flockhpc.results.writer import ResultsWriter
 from flockhpc.usercode.observables import FAILURE_PREFIX
 
-Job = Callable[[], Any]
 # Runs the jobs, here or on other ranks, and yields their results. More may be added meanwhile.
-JobRunner = Callable[[deque[Job]], Iterator[Any]]
+JobRunner = Callable[[deque[Callable[[], Any]]], Iterator[Any]]
+
+
+class Analysis(NamedTuple):
+    statistics: Statistics = Statistics({}, {})
+    key: str = ""  # of all that they depend on
+    reused: bool = False  # then their row is still in the earlier file
+
+
+class Request(NamedTuple):
+    """What the job for one task is told."""
+
+    task: Task
+    setup: ModelSetup
+    settings: Settings
+    alone: bool  # its point has no other replica
+    earlier: Earlier | None
 
 
 class AnalysedTask(NamedTuple):
     task: Task
-    row: Row  # the progress columns and the statistics
-    statistics: Statistics
-    measured: SampleSource | None  # None if it has nothing to add to its point
+    progress: Row
+    analysis: Analysis
+    measured: SampleSource | None = None  # None if it has nothing to add to its point
+    point: Statistics | None = None  # if it is alone there
     extra: Any = None  # for whoever asked for the analysis
 
 
 class _PooledPoint(NamedTuple):
-    point_id: str
-    statistics: Statistics
+    task: Task  # one of its replicas
+    analysis: Analysis
 
 
-def analyse(
-    task: Task, physics: Physics, source: SampleSource | None, progress: Row, settings: Settings
-) -> AnalysedTask:
+def analyse(request: Request, source: SampleSource | None, progress: Row) -> AnalysedTask:
+    task, setup, settings, alone, earlier = request
     # What a diverging trajectory recorded is kept, but is no measurement.
     failure = str(progress["failure"])
     if source is None or (failure and not failure.startswith(FAILURE_PREFIX)):
-        return AnalysedTask(task, progress, Statistics({}, {}), None)
-    statistics = pipeline.analyse_task(Recording.of(task, physics, source.series()), settings)
-    return AnalysedTask(task, statistics.scalars | progress, statistics, source)
+        return AnalysedTask(task, progress, Analysis())
+    recording = source.recording(task, setup)
+    key = reuse.task_key(recording, setup, settings)
+    if analysis := _reused(earlier, key):
+        return AnalysedTask(task, progress, analysis, source)
+    own, point = pipeline.analyse_alone(recording, settings, fits=alone)
+    return AnalysedTask(task, progress, Analysis(own, key), source, point if alone else None)
 
 
-def run_here(jobs: deque[Job]) -> Iterator[Any]:
+def _reused(earlier: Earlier | None, key: str) -> Analysis | None:
+    tables = earlier.tables() if earlier and earlier.key == key else None
+    return None if tables is None else Analysis(Statistics({}, tables), key, True)
+
+
+def run_here(jobs: deque[Callable[[], Any]]) -> Iterator[Any]:
     while jobs:
         yield jobs.popleft()()
 
@@ -57,41 +83,67 @@ def assemble(
     models: Mapping[str, ModelSetup],
     settings: Settings,
     *,
-    job_for: Callable[[Task], Callable[[], AnalysedTask]],
+    job_for: Callable[[Request], Callable[[], AnalysedTask]],
     add_samples: Callable[[AnalysedTask], None],
     run: JobRunner = run_here,
-) -> None:
-    """`add_samples` makes a task's group. Each point is pooled once its replicas are in, so few are held."""
-    awaited = Counter(task.point_id for task in tasks)
-    jobs: deque[Job] = deque(map(job_for, sorted(tasks, key=lambda task: (task.point_id, task.replica))))
+    earlier: EarlierStatistics | None = None,
+) -> int:
+    """`add_samples` makes a task's group. Returns how many tasks were analysed, and not taken from `earlier`.
+
+    Each point is pooled once its replicas are in, so few are held.
+    """
+    earlier, awaited = earlier or EarlierStatistics(), Counter(task.point_id for task in tasks)
+    task_names = {name: list(task_columns(setup.physics, settings)) for name, setup in models.items()}
+    point_names = {name: list(point_columns(setup.physics, settings)) for name, setup in models.items()}
+
+    def request(task: Task) -> Request:
+        setup = models[task.model].for_task(task)
+        return Request(task, setup, settings, awaited[task.point_id] == 1, earlier.of_task(task.task_id))
+
+    def add_point(task: Task, analysis: Analysis) -> None:
+        point, row = task.point_id, analysis.statistics.scalars
+        point_rows[point] = earlier.points.row(point, point_names[task.model]) if analysis.reused else row
+        keys[point] = analysis.key
+        writer.add_statistics(f"pooled/{point}", analysis.statistics.tables, analysis.key)
+
+    in_order = sorted(tasks, key=lambda task: (task.point_id, task.replica))
+    jobs: deque[Callable[[], Any]] = deque(job_for(request(task)) for task in in_order)
     arrived: dict[str, list[AnalysedTask]] = {}
-    task_rows, point_rows = {}, {}
+    task_rows, point_rows, keys, analysed = dict[str, Row](), dict[str, Row](), dict[str, str](), 0
     for result in run(jobs):
         if isinstance(result, _PooledPoint):
-            point_rows[result.point_id] = result.statistics.scalars
-            writer.add_tables(f"pooled/{result.point_id}", result.statistics.tables)
+            add_point(*result)
             continue
-        task = result.task
+        task, ((row, tables), key, reused) = result.task, result.analysis
         add_samples(result)
-        writer.add_tables(f"tasks/{task.task_id}/statistics", result.statistics.tables)
-        task_rows[task.task_id] = result.row
-        arrived.setdefault(task.point_id, []).append(result._replace(extra=None))
-        if len(arrived[task.point_id]) == awaited[task.point_id]:
-            jobs.appendleft(
-                partial(
-                    _pool, arrived.pop(task.point_id), models[task.model].for_task(task).physics, settings
-                )
+        writer.add_statistics(f"tasks/{task.task_id}/statistics", tables, key)
+        row = earlier.tasks.row(task.task_id, task_names[task.model]) if reused else row
+        task_rows[task.task_id], keys[task.task_id] = row | result.progress, key
+        analysed += bool(key) and not reused
+        replicas = arrived.setdefault(task.point_id, [])
+        replicas.append(AnalysedTask(task, {}, Analysis(key=key), result.measured))
+        if len(replicas) == awaited[task.point_id]:
+            del arrived[task.point_id]
+            replicas = sorted(
+                (each for each in replicas if each.measured), key=lambda each: each.task.replica
             )
-    write_summaries(
-        writer, tasks, task_rows, point_rows, [setup.physics for setup in models.values()], settings
-    )
+            key = reuse.point_key((each.task.task_id, each.analysis.key) for each in replicas)
+            if result.point or not replicas:
+                add_point(task, Analysis(result.point, key) if result.point else Analysis())
+            else:
+                pooling = request(task)._replace(earlier=earlier.of_point(task.point_id))
+                jobs.appendleft(partial(_pool, pooling, replicas, key))
+    physics = [setup.physics for setup in models.values()]
+    write_summaries(writer, tasks, task_rows, point_rows, physics, settings)
+    writer.add_keys("summary", [keys[task.task_id] for task in tasks])
+    writer.add_keys("points", [keys[point] for point in dict.fromkeys(task.point_id for task in tasks)])
+    return analysed
 
 
-def _pool(replicas: list[AnalysedTask], physics: Physics, settings: Settings) -> _PooledPoint:
-    recordings, alone = [], []
-    for task, _, statistics, measured, _ in sorted(replicas, key=lambda replica: replica.task.replica):
-        if measured:
-            recordings.append(Recording.of(task, physics, measured.series()))
-            alone.append(statistics)
-    pooled = pipeline.pool_replicas(recordings, alone, settings) if recordings else Statistics({}, {})
-    return _PooledPoint(replicas[0].task.point_id, pooled)
+def _pool(request: Request, replicas: Sequence[AnalysedTask], key: str) -> _PooledPoint:
+    if not (analysis := _reused(request.earlier, key)):
+        recordings: list[Recording] = [
+            each.measured.recording(each.task, request.setup) for each in replicas if each.measured
+        ]
+        analysis = Analysis(pipeline.pool_replicas(recordings, request.settings), key)
+    return _PooledPoint(request.task, analysis)

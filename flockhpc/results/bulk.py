@@ -1,25 +1,22 @@
-"""Copying series and snapshots into the room that results.h5 keeps for them."""
+"""Copying series, snapshots and long tables into the room that results.h5 keeps for them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import h5py
 import numpy as np
 
-from flockhpc.results.sources import SampleSource
+from flockhpc.core.columns import LongTable
+from flockhpc.results.sources import Block
 
 
 class Reservation(NamedTuple):
-    """A task's contiguous datasets that are allocated, and not yet written."""
+    """Contiguous datasets of one group that are allocated, and not yet written."""
 
-    source: SampleSource
-    offsets: dict[str, int]  # of each one's first byte in the file, by its path in the task's group
-
-    @property
-    def values(self) -> int:
-        commit = self.source.commit
-        snapshots = commit.snapshots.rows * 4 * int(commit.task.parameters["n"])
-        return commit.series.rows * len(commit.series_names) + snapshots
+    group: str
+    blocks: Callable[[], Iterator[Block]]
+    offsets: dict[str, int]  # of each one's first byte in the file, by its path in the group
+    size: int  # in bytes
 
 
 class Piece(NamedTuple):
@@ -29,12 +26,19 @@ class Piece(NamedTuple):
     values: np.ndarray  # contiguous
 
 
-def pieces(tasks: Iterable[Reservation]) -> Iterator[Piece]:
-    """The tasks' bulk, a few megabytes at a time."""
-    for source, offsets in tasks:
-        for dataset, first, values in source.blocks():
-            path = f"tasks/{source.commit.task.task_id}/{dataset}"
-            yield Piece(path, first, offsets[dataset] + first * values[0].nbytes, values)
+def table_blocks(name: str, table: LongTable) -> Iterator[Block]:
+    first = 0
+    for rows in table.parts():
+        if len(rows):
+            yield Block(name, first, rows)
+            first += len(rows)
+
+
+def pieces(reservations: Iterable[Reservation]) -> Iterator[Piece]:
+    """The bulk, a few megabytes at a time."""
+    for group, blocks, offsets, _ in reservations:
+        for dataset, first, values in blocks():
+            yield Piece(f"{group}/{dataset}", first, offsets[dataset] + first * values[:1].nbytes, values)
 
 
 def write_pieces(file: h5py.File, parts: Iterable[Piece]) -> None:

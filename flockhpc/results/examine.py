@@ -3,15 +3,19 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from flockhpc.core.columns import Row
-from flockhpc.core.settings import Settings
+from flockhpc.core.columns import Dataset, Row
 from flockhpc.core.tasks import Task
 from flockhpc.models.setups import ModelSetup
-from flockhpc.results.assembly import AnalysedTask, analyse
+from flockhpc.results.assembly import AnalysedTask, Request, analyse
 from flockhpc.results.earlier import Held, read_task_data
+from flockhpc.results.freeing import only_copy
+from flockhpc.results.histograms import Counted, for_transient
 from flockhpc.results.records import RESULTS
 from flockhpc.results.sources import StoreSource, TaskData
+from flockhpc.results.statistics.states import levels_for, window_for
+from flockhpc.results.take_home import envelope_tables
 from flockhpc.storage import until
+from flockhpc.storage.checkpoint import Checkpoint
 from flockhpc.storage.progress import progress_of
 from flockhpc.storage.store import Expected, Store
 
@@ -26,29 +30,29 @@ class Loss(NamedTuple):
 
 class Examination(NamedTuple):
     data: TaskData | None
+    envelopes: dict[str, Dataset]  # for a take-home file
     notice: str
     loss: Loss | None
     work_left: bool
 
 
 def examine(
-    task: Task, setup: ModelSetup, output: Path, settings: Settings, expected: Expected, held: Held | None
+    request: Request, output: Path, expected: Expected, held: Held | None, *, take_home: bool
 ) -> AnalysedTask:
     """The result's `extra` is an `Examination`."""
+    task, setup, settings, *_ = request
     store, run = Store(output, task.task_id), task.run
     checkpoint, _, notice = store.load_expected(expected, check_samples=True)
     commit = data = loss = None
     if checkpoint:
         commit = checkpoint.commit
         setup.refuse_misfit(task, commit.task.run, commit.model_version, store.path)
-        data = TaskData(
-            StoreSource(output, commit, setup.digests_by_name), checkpoint.counts, checkpoint.particles
-        )
+        data = _stored_data(output, checkpoint, task, setup, held)
     state = progress_of(task, setup, commit, store.failure(commit), settings)
     work_left = state.status in ("partial", "pending")
-    if held and held.exceeds(commit, setup.observable_digests):
+    if held and held.exceeds(commit, setup.stored_observables(task).values()):
         loss = Loss(task.task_id, commit.time if commit else 0.0, held.time)
-        data = read_task_data(output / RESULTS, held, setup)
+        data = read_task_data(output / RESULTS, held, setup.stored_observables(task), setup)
         commit = data.source.commit
         state = progress_of(task, setup, commit, held.failure, settings)
     progress: Row = {
@@ -62,5 +66,31 @@ def examine(
         "sample_every": run.sample_every,
         "core_seconds": state.seconds,
     }
-    analysed = analyse(task, setup.physics, data.source if data else None, progress, settings)
-    return analysed._replace(extra=Examination(data, notice, loss, work_left))
+    envelopes = {}
+    if data:
+        recording = data.source.recording(task, setup)
+        data = data._replace(histograms=for_transient(data.histograms, recording))
+        if take_home:
+            window = (
+                window_for(levels.smoothing, recording) if (levels := levels_for(recording, settings)) else 1
+            )
+            stride, count = run.snapshot_stride or 1, data.source.commit.snapshots.rows
+            envelopes = envelope_tables(recording, window, range(0, count * stride, stride))
+    analysed = analyse(request, data.source if data else None, progress)
+    return analysed._replace(extra=Examination(data, envelopes, notice, loss, work_left))
+
+
+def _stored_data(
+    output: Path, checkpoint: Checkpoint, task: Task, setup: ModelSetup, held: Held | None
+) -> TaskData:
+    commit, observables = checkpoint.commit, setup.stored_observables(task)
+    if commit.freed:
+        if held is None or not held.has_all_of(commit):
+            raise only_copy(output, task.task_id)
+        return read_task_data(output / RESULTS, held, observables, setup)
+    histograms = [
+        Counted(histogram, counts, commit.uncounted)
+        for histogram, counts in zip(commit.histograms, checkpoint.counts, strict=True)
+    ]
+    source = StoreSource(output, commit, observables, checkpoint.tallies)
+    return TaskData(source, histograms, checkpoint.particles)

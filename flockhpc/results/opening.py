@@ -54,6 +54,12 @@ def open_unlocked(path: Path) -> h5py.File:
     return file
 
 
+def open_earlier(path: Path) -> h5py.File:
+    """A file that another node may just have replaced."""
+    refresh_path(path)
+    return open_unlocked(path)
+
+
 def fingerprint(file: h5py.File) -> tuple[int, int]:
     """Tells the open file from one that takes its name later."""
     status = os.fstat(file.id.get_vfd_handle()) if file.driver == "sec2" else os.stat(file.filename)

@@ -1,9 +1,11 @@
 """Reading results.h5."""
 
+import math
 import os
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,13 +17,20 @@ from flockhpc.core.errors import UsageError
 from flockhpc.core.model import Particles
 from flockhpc.models.setups import ModelSetup
 from flockhpc.results import frames
+from flockhpc.results.envelopes import Envelope, envelope_of, stored_envelope
 from flockhpc.results.lookups import Named, NotFoundError, absent, no_attribute
 from flockhpc.results.opening import find_results, fingerprint, open_checked
-from flockhpc.results.records import read_column, read_models, read_task
+from flockhpc.results.records import is_take_home, read_column, read_models, read_task
 from flockhpc.results.rows import Cells, Columns
+from flockhpc.results.statistics.recording import PIECE
 
 _TABLES = ("summary", "points", "critical_points")
 _MOST_IDS = 5  # in a message
+_ROUNDING = 1e-13
+_NOT_STORED = (
+    ". A series that run.series leaves out is filled in when the deck lists it and runs again, "
+    "and a take-home file has only each one's envelope()"
+)
 
 
 class HistogramCounts(NamedTuple):
@@ -29,6 +38,11 @@ class HistogramCounts(NamedTuple):
     counts: NDArray[np.int64]
     underflow: int
     overflow: int
+
+
+class Stretch(NamedTuple):
+    time: NDArray[np.float64]
+    values: NDArray[np.float64]
 
 
 class ClosedError(UsageError, KeyError, ValueError):
@@ -46,17 +60,20 @@ class Arrays(Mapping[str, np.ndarray], _Dict):
     It derives from `dict`, which it leaves empty, because pandas takes no other mapping for a table.
     """
 
-    def __init__(self, results: "Results", path: str, what: str) -> None:
-        self._results, self._path, self._what = results, path, what
+    def __init__(self, results: "Results", path: str, what: str, hint: str = "") -> None:
+        self._results, self._path, self._what, self._hint = results, path, what, hint
 
     @property
     def _group(self) -> h5py.Group:
         return self._results._readable().get(self._path, {})
 
     def __getitem__(self, name: str) -> np.ndarray:
+        return np.asarray(self._dataset(name)[()])
+
+    def _dataset(self, name: str) -> h5py.Dataset:
         if name not in self:
-            raise NotFoundError(absent(self._what, name, self))
-        return np.asarray(self._group[name][()])
+            raise NotFoundError(absent(self._what, name, self) + self._hint)
+        return self._group[name]
 
     def get(self, name: str, default: Any = None) -> Any:
         return self[name] if name in self else default  # noqa: SIM401
@@ -74,7 +91,7 @@ class Arrays(Mapping[str, np.ndarray], _Dict):
         return f"<arrays in {self._path}: {', '.join(self) or 'none' if self._results.file else 'closed'}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Arrays, (self._results, self._path, self._what)
+        return Arrays, (self._results, self._path, self._what, self._hint)
 
     def __ne__(self, other: object) -> bool:
         return not self == other
@@ -139,15 +156,47 @@ class TaskResult:
 
     @property
     def series(self) -> Arrays:
-        """The time series by name, from t = 0."""
-        return Arrays(self._results, f"tasks/{self.task_id}/series", "series")
+        """The stored time series by name, from t = 0."""
+        return Arrays(self._results, f"tasks/{self.task_id}/series", "series", _NOT_STORED)
+
+    def stretch(self, name: str, start: float = 0.0, stop: float = math.inf) -> Stretch:
+        """The samples of one series from the time `start` to the time `stop`. Only they are read."""
+        series, (first, end) = self.series._dataset(name), self._samples_within(start, stop)
+        return Stretch(
+            np.arange(first, end, dtype=np.float64) * self.summary["sample_every"], series[first:end]
+        )
+
+    def envelope(
+        self, name: str, start: float = 0.0, stop: float = math.inf, stretches: int = 1200
+    ) -> Envelope:
+        """The least and the greatest sample in each of at most so many stretches of one series, for a plot.
+
+        A take-home file gives those of its own stretches that meet these times.
+        """
+        if isinstance(stretches, bool) or not isinstance(stretches, Integral) or stretches < 1:
+            raise UsageError(f"stretches is {stretches!r}; give a whole number of 1 or more")
+        (first, end), every = self._samples_within(start, stop), self.summary["sample_every"]
+        if is_take_home(self._results._readable()):
+            return stored_envelope(self._part("envelopes"), name, first, end, every, int(stretches))
+        return envelope_of(self.series._dataset(name), first, end, every, int(stretches))
+
+    @property
+    def _samples(self) -> int:
+        group = self.group
+        return len(group["series/psi"]) if "series" in group else int(group.attrs.get("samples", 0))
+
+    def _samples_within(self, start: float, stop: float) -> tuple[int, int]:
+        if not (isinstance(start, Real) and isinstance(stop, Real) and start <= stop):
+            raise UsageError(f"start and stop must be times with start <= stop, not {start!r} and {stop!r}")
+        count, every = self._samples, self.summary["sample_every"]
+        low, high = (min(max(time / every, -1), count) for time in (start, stop))
+        first = max(math.ceil(low * (1 - _ROUNDING)), 0)
+        return first, max(min(math.floor(high * (1 + _ROUNDING)) + 1, count), first)
 
     @property
     def times(self) -> NDArray[np.float64]:
         """The time of each sample."""
-        return np.arange(len(self.group["series/psi"]), dtype=np.float64) * float(
-            self.summary["sample_every"]
-        )
+        return np.arange(self._samples, dtype=np.float64) * float(self.summary["sample_every"])
 
     @property
     def statistics(self) -> Arrays:
@@ -157,6 +206,7 @@ class TaskResult:
     def to_dataframe(self) -> Any:
         """The series as a `pandas.DataFrame`, whose index is the time."""
         pandas = frames.extra("pandas")
+        self.series._dataset("psi")  # refuses a take-home file
         return pandas.DataFrame(self.series.copy(), pandas.Index(self.times, name="time"))
 
     def histogram(self, name: str) -> HistogramCounts:
@@ -175,8 +225,9 @@ class TaskResult:
     def snapshots(self) -> Iterator[tuple[float, Particles]]:
         """Each stored snapshot with its time; none unless the deck set `snapshot_every`."""
         if (group := self.group.get("snapshots")) is not None:
-            for index, time in enumerate(group["time"][()]):
-                yield float(time), Particles(group["position"][index], group["velocity"][index])
+            for first in range(0, len(group["time"]), PIECE):
+                for index, time in enumerate(group["time"][first : first + PIECE], first):
+                    yield float(time), Particles(group["position"][index], group["velocity"][index])
 
     def _part(self, name: str) -> h5py.Group:
         if "final" not in self.group:

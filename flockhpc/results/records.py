@@ -11,14 +11,19 @@ from flockhpc.core.tasks import Task
 from flockhpc.models import REGISTRY
 from flockhpc.models.setups import ModelSetup, format_1_setup
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RESULTS = "results.h5"
+TAKE_HOME = "take-home.h5"
 
 
 def read_column(dataset: h5py.Dataset) -> np.ndarray:
     if dataset.dtype.kind == "S":
         return np.array([cell.decode() for cell in dataset[()].tolist()], str)
     return np.asarray(dataset[()])
+
+
+def is_take_home(file: h5py.File) -> bool:
+    return bool(file.attrs.get("take_home", 0))
 
 
 def read_task(group: h5py.Group) -> Task:

@@ -53,6 +53,15 @@ def reason_to_keep(output: Path, tasks: Sequence[Task], earlier: EarlierResults)
     """Why the earlier file must stay beside the new one, or an empty string."""
     if earlier.damage:
         return f"cannot be read ({earlier.damage})"
+    for task in tasks:
+        if (held := earlier.held.get(task.task_id)) and task.run.series:
+            commit = (
+                Store(output, task.task_id).peek() if set(held.series_names) - set(task.run.series) else None
+            )
+            if commit and (
+                given_up := [name for name in held.series_names if name not in commit.series_names]
+            ):
+                return f"is the last copy of series that the deck no longer stores, such as {given_up[0]}"
     dropped = earlier.held.keys() - {task.task_id for task in tasks}
     for task_id in sorted(dropped):
         # By lengths alone: reading every byte on one rank could outlast the job.

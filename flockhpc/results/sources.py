@@ -1,9 +1,8 @@
 """Where a task's committed samples are read from: its store, or the results that outlived the store."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,9 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flockhpc.core.model import Particles
+from flockhpc.core.tasks import Task
+from flockhpc.models.setups import ModelSetup
+from flockhpc.results.histograms import Counted
+from flockhpc.results.statistics.recording import Recording
+from flockhpc.results.statistics.tally import Tally
 from flockhpc.storage.checkpoint import Commit
 from flockhpc.storage.samples import BLOCK_BYTES, DTYPE
 from flockhpc.storage.store import Store
+from flockhpc.storage.wanted import tally_key
 
 
 class Block(NamedTuple):
@@ -30,86 +35,94 @@ class SampleSource(ABC):
 
     path: Path
     commit: Commit
-    observables: Mapping[str, str] = field(default_factory=dict)  # the digest of each wanted one, by name
+    observables: Mapping[str, str] = field(default_factory=dict)  # the digest of each stored one, by name
+    tallies: Mapping[str, np.ndarray] = field(default_factory=dict)  # of the series that are not stored
 
-    def series(self) -> "LazySeries":
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (*self.commit.series_names, *self.observables)
+
+    def recording(self, task: Task, setup: ModelSetup) -> Recording:
         """Without an observable whose replay has not caught up."""
         whole = [name for name in self.observables if self._rows(name) == self.commit.series.rows]
-        return LazySeries((*self.commit.series_names, *whole), self._reader())
+        series = {name: _LazySeries(self, name) for name in (*self.commit.series_names, *whole)}
+        tallies = {
+            each.name: Tally.from_array(each.kind, self.tallies[key])
+            for each in setup.physics.all_averages()
+            if each.series not in series and (key := tally_key(each, setup)) in self.tallies
+        }
+        run = task.run
+        first, own = run.transient_samples + 1, tuple(setup.observables)
+        return Recording(setup.physics, task.parameters, run.sample_every, first, series, tallies, own)
 
-    def blocks(self) -> Iterator[Block]:
-        """All series and snapshots. An observable is NaN where it is still to be filled in."""
-        yield from self._stored_blocks()
-        step, rows = BLOCK_BYTES // DTYPE.itemsize, self.commit.series.rows
-        for name in self.observables:
-            for first in range(self._rows(name), rows, step):
-                yield Block(f"series/{name}", first, np.full(min(step, rows - first), np.nan))
+    def blocks(self, *, series: bool = True) -> Iterator[Block]:
+        """All snapshots, and all series. An observable is NaN where it is still to be filled in."""
+        yield from self._snapshot_blocks()
+        step, rows = BLOCK_BYTES // DTYPE.itemsize // len(self.commit.series_names), self.commit.series.rows
+        for first in range(0, rows if series else 0, step):
+            stop = min(first + step, rows)
+            for name in self.names:
+                filled = min(stop, self._rows(name)) if name in self.observables else stop
+                values = np.full(stop - first, np.nan)
+                if filled > first:
+                    values[: filled - first] = self.read(name, first, filled)
+                yield Block(f"series/{name}", first, values)
 
     def _rows(self, observable: str) -> int:
         return self.commit.observed_rows([self.observables[observable]])
 
     @abstractmethod
-    def _reader(self) -> Callable[[str], NDArray[np.float64]]: ...
+    def read(self, name: str, first: int, stop: int) -> NDArray[np.float64]: ...
 
     @abstractmethod
-    def _stored_blocks(self) -> Iterator[Block]: ...
+    def _snapshot_blocks(self) -> Iterator[Block]: ...
 
 
 class TaskData(NamedTuple):
     """All that results.h5 takes from a task."""
 
     source: SampleSource
-    counts: np.ndarray
+    histograms: list[Counted]
     particles: Particles
 
 
-class LazySeries(Mapping[str, NDArray[np.float64]]):
-    """A task's series by name. Each look-up reads the disk, so that one series is in memory at a time."""
-
-    def __init__(self, names: tuple[str, ...], read: Callable[[str], NDArray[np.float64]]) -> None:
-        self._names, self._read = names, read
-
-    def __getitem__(self, name: str) -> NDArray[np.float64]:
-        if name not in self._names:
-            raise KeyError(name)
-        return self._read(name)
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
+@dataclass(frozen=True)
+class _LazySeries:
+    source: SampleSource
+    name: str
 
     def __len__(self) -> int:
-        return len(self._names)
+        return self.source.commit.series.rows
+
+    def __getitem__(self, samples: slice) -> NDArray[np.float64]:
+        first, stop, _ = samples.indices(len(self))
+        return self.source.read(self.name, first, stop) if first < stop else np.empty(0)
 
 
 class StoreSource(SampleSource):
     """`path` is the output folder."""
 
-    def _reader(self) -> Callable[[str], NDArray[np.float64]]:
-        return partial(self._column, self._store())
+    # A row holds all of the model's series, so they share one read. One block is held in each process.
+    _last_read: tuple["StoreSource", int, int, NDArray[np.float64]] | None = None
 
-    def _stored_blocks(self) -> Iterator[Block]:
-        commit, store = self.commit, self._store()
-        for name, digest in self.observables.items():
-            for first, rows in store.observable_file(digest).blocks(self._rows(name)):
-                yield Block(f"series/{name}", first, rows[:, 0])
-        for first, rows in store.series_file(commit).blocks(commit.series.rows):
-            for name, column in zip(commit.series_names, rows.T, strict=True):
-                yield Block(f"series/{name}", first, np.ascontiguousarray(column))
-        for first, rows in store.snapshot_file(commit).blocks(commit.snapshots.rows):
-            halves = rows.reshape(len(rows), 2, -1, 2)
-            for half, name in enumerate(Particles._fields):
-                yield Block(f"snapshots/{name}", first, np.ascontiguousarray(halves[:, half]))
-
-    def _column(self, store: Store, name: str) -> NDArray[np.float64]:
-        commit = self.commit
+    def read(self, name: str, first: int, stop: int) -> NDArray[np.float64]:
         if name in self.observables:
-            return store.observable_file(self.observables[name]).column(0, commit.series.rows)
-        return store.series_file(commit).column(commit.series_names.index(name), commit.series.rows)
+            return self._store(first).observable_file(self.observables[name]).read(first, stop - first)[:, 0]
+        last = StoreSource._last_read
+        if last is None or last[0] is not self or last[1:3] != (first, stop):
+            rows = self._store(first).series_file(self.commit).read(first, stop - first)
+            last = StoreSource._last_read = (self, first, stop, rows)
+        return last[3][:, self.commit.series_names.index(name)]
 
-    def _store(self) -> Store:
+    def _snapshot_blocks(self) -> Iterator[Block]:
+        if count := self.commit.snapshots.rows:
+            for first, rows in self._store(0).snapshot_file(self.commit).blocks(count):
+                halves = rows.reshape(len(rows), 2, -1, 2)
+                for half, name in enumerate(Particles._fields):
+                    yield Block(f"snapshots/{name}", first, np.ascontiguousarray(halves[:, half]))
+
+    def _store(self, first: int) -> Store:
         store = Store(self.path, self.commit.task.task_id)
-        store.await_samples(self.commit)
+        if first == 0:
+            store.await_samples(self.commit)
         return store

@@ -38,16 +38,16 @@ def write_summaries(
         critical_points += regions.critical_points
         for point, region in zip(own, regions.names, strict=True):
             point["region"] = region
+        for point, cells in zip(own, regions.cells, strict=False):
+            point |= cells
+    regional = _joined(models, lambda physics: physics.region_columns)
     rows = [
         {"task_id": task.task_id, **_identity(task), **task_rows[task.task_id]}
-        | {"region": points[task.point_id]["region"]}
+        | {name: points[task.point_id].get(name, "") for name in regional}
         for task in tasks
     ]
     parameters = _parameter_columns(tasks, models)
-    identity, regional = (
-        IDENTITY_COLUMNS | parameters,
-        _joined(models, lambda physics: physics.region_columns),
-    )
+    identity = IDENTITY_COLUMNS | parameters
     fixed = {name: column for name, column in identity.items() if any(name in row for row in critical_points)}
     of_tasks = (
         TASK_ID_COLUMN

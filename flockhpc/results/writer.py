@@ -1,30 +1,36 @@
-"""Writing results.h5, but for its bulk: series and snapshots get their room here, and `bulk` fills it.
+"""Writing results.h5, but for its bulk: series, snapshots and long tables get their room here.
 
 It uses h5py's low-level calls, because a sweep has some thirty datasets a task and one rank creates them all.
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import TypeAlias
 
 import h5py
 import numpy as np
-from h5py import h5a, h5d, h5g, h5p, h5s, h5t
+from h5py import h5a, h5d, h5g, h5i, h5o, h5p, h5s, h5t
 
-from flockhpc.core.columns import Dataset
-from flockhpc.core.model import HISTOGRAM_BINS, Particles
+from flockhpc.core.columns import Dataset, LongTable
+from flockhpc.core.model import HISTOGRAM_BINS, Histogram, Particles
 from flockhpc.core.settings import Settings
 from flockhpc.core.tasks import Task, Value
 from flockhpc.models.setups import ModelSetup
-from flockhpc.results.bulk import Reservation
+from flockhpc.results.bulk import Reservation, table_blocks
+from flockhpc.results.histograms import Counted
 from flockhpc.results.records import FORMAT_VERSION
+from flockhpc.results.reuse import KEY
 from flockhpc.results.sources import TaskData
 from flockhpc.results.statistics.columns import TIME_UNITS
+from flockhpc.results.statistics.pipeline import METHOD
+from flockhpc.results.statistics.recording import PIECE
 from flockhpc.storage.samples import DTYPE
 
 Location: TypeAlias = h5g.GroupID | h5d.DatasetID
 
 _PARTICLE_UNITS = {"position": "model length", "velocity": "model length / model time"}
+_TALLY = "the running mean of a series that is not stored, in block means"
 _TEXT = h5py.string_dtype()
 _ATTRIBUTE_TYPES = {
     str: (_TEXT, h5t.py_create(_TEXT, logical=True), h5t.py_create(_TEXT)),
@@ -42,14 +48,16 @@ class ResultsWriter:
         models: Mapping[str, ModelSetup],
         settings: Settings,
     ) -> None:
-        self._file, self._models = file, models
+        self._file, self._models, self._take_home = file, models, bool(attributes.get("take_home"))
+        self.reservations: list[Reservation] = []  # for `bulk` to fill
+        self._edges: dict[Histogram, h5d.DatasetID] = {}
         self._layout = h5p.create(h5p.DATASET_CREATE)
         self._layout.set_alloc_time(h5d.ALLOC_TIME_EARLY)
         self._layout.set_fill_time(h5d.FILL_TIME_NEVER)
         self._layout.set_obj_track_times(False)
         self._with_parents = h5p.create(h5p.LINK_CREATE)
         self._with_parents.set_create_intermediate_group(True)
-        _annotate(self._file["/"].id, {**attributes, "format_version": FORMAT_VERSION})
+        _annotate(self._file["/"].id, {**attributes, "format_version": FORMAT_VERSION, "method": METHOD})
         self._group(self._file.id, "analysis", settings.to_record())
         for name, setup in models.items():
             about = {"version": setup.version, "record": json.dumps(setup.to_record())}
@@ -59,7 +67,7 @@ class ResultsWriter:
         self._tasks = self._group(self._file.id, "tasks")
         self._group(self._file.id, "pooled")
 
-    def add_task(self, task: Task, data: TaskData | None) -> Reservation | None:
+    def add_task(self, task: Task, data: TaskData | None) -> None:
         """Everything but the statistics. A task with no commit gets empty series, and nothing else."""
         run = task.run
         identity: dict[str, Value] = {"model": task.model, "seed": task.seed, "replica": task.replica}
@@ -69,10 +77,10 @@ class ResultsWriter:
         group = self._group(
             self._tasks, task.task_id, {**task.parameters, **identity, "task": json.dumps(record)}
         )
+        setup, offsets = self._models[task.model], dict[str, int]()
         rows = data.source.commit.series.rows if data else 0
-        offsets: dict[str, int] = {}
-        setup = self._models[task.model]
-        for name, definition, units in setup.physics.series:
+        names = data.source.names if data else run.series or [series.name for series in setup.physics.series]
+        for name, definition, units in () if self._take_home else setup.physics.series:
             about: dict[str, Value] = {
                 "definition": definition,
                 "units": units,
@@ -80,21 +88,44 @@ class ResultsWriter:
             }
             if name in setup.observables:
                 about["code"] = setup.observables[name].digest
-            offsets |= self._reserve(group, f"series/{name}", (rows,), about)
+            if name in names:
+                offsets |= self._reserve(group, f"series/{name}", (rows,), DTYPE, about)
         if data is None:
-            return None
-        commit = data.source.commit
-        _annotate(group, {"computed_by": "; ".join(commit.computed_by)})
-        if setup.observables:
-            rows_by_code = {
-                digest: extent.rows
-                for digest, extent in commit.observed.items()
-                if digest in setup.observable_digests
-            }
+            return
+        source, commit = data.source, data.source.commit
+        _annotate(group, {"computed_by": "; ".join(commit.computed_by), "samples": rows})
+        if source.observables and not self._take_home:
+            rows_by_code = {digest: commit.observed_rows([digest]) for digest in source.observables.values()}
             _annotate(group, {"observed_rows": json.dumps(rows_by_code)})
-        self._add_histograms(group, data)
+        for key, array in () if self._take_home else source.tallies.items():
+            self._write(group, f"tallies/{key}", Dataset(array, _TALLY, "as its series"))
+        self.add_histograms(group, task, data.histograms)
         self._add_particles(group, "final", data.particles)
-        return Reservation(data.source, offsets | self._reserve_snapshots(group, task, commit.snapshots.rows))
+        size = 8 * (rows * len(offsets) + commit.snapshots.rows * 4 * int(task.parameters["n"]))
+        if offsets := offsets | self._reserve_snapshots(group, task, commit.snapshots.rows):
+            blocks = partial(source.blocks, series=not self._take_home)
+            self.reservations.append(Reservation(f"tasks/{task.task_id}", blocks, offsets, size))
+
+    def add_envelopes(self, task: Task, tables: Mapping[str, Dataset]) -> None:
+        for name, (values, definition, units) in tables.items():
+            options = (
+                {"compression": "gzip", "shuffle": True, "chunks": (values.size,)}
+                if values.size > 256
+                else {}
+            )
+            dataset = self._file.create_dataset(
+                f"tasks/{task.task_id}/envelopes/{name}", data=values, **options
+            )
+            _annotate(dataset.id, {"definition": definition, "units": units})
+
+    def add_statistics(self, path: str, tables: Mapping[str, Dataset], key: str) -> None:
+        if key:
+            self._group(self._file.id, path, {KEY: key})
+        self.add_tables(path, tables)
+
+    def add_keys(self, table: str, keys: Sequence[str]) -> None:
+        about = f"for each row of /{table}, a digest of all that its statistics depend on"
+        self._write(self._file.id, f"analysis_keys/{table}", Dataset(np.array(keys, "S"), about, ""))
 
     def add_start(self, name: str, particles: Particles) -> None:
         self._add_particles(self._file.id, f"starts/{name}", particles)
@@ -108,12 +139,17 @@ class ResultsWriter:
         _annotate(self._file.create_group(path, track_order=True).id, about)
         self.add_tables(path, columns)
 
-    def _add_histograms(self, group: Location, data: TaskData) -> None:
-        for histogram, counts in zip(data.source.commit.histograms, data.counts, strict=True):
-            outside = {"underflow": int(counts[0]), "overflow": int(counts[-1])}
-            place = self._group(group, f"histograms/{histogram.name}", outside)
-            edges = np.linspace(histogram.low, histogram.high, HISTOGRAM_BINS + 1)
-            self._write(place, "edges", Dataset(edges, f"bin edges: {histogram.definition}", histogram.units))
+    def add_histograms(self, group: Location, task: Task, histograms: Sequence[Counted]) -> None:
+        for histogram, counts, uncounted in histograms:
+            about: dict[str, Value] = {"underflow": int(counts[0]), "overflow": int(counts[-1])}
+            about["transient"] = uncounted * task.run.sample_every
+            place = self._group(group, f"histograms/{histogram.name}", about)
+            if self._take_home and histogram in self._edges:  # one copy serves all tasks
+                h5o.link(self._edges[histogram], place, b"edges")
+            else:
+                edges = np.linspace(histogram.low, histogram.high, HISTOGRAM_BINS + 1)
+                table = Dataset(edges, f"bin edges: {histogram.definition}", histogram.units)
+                self._edges[histogram] = self._write(place, "edges", table)
             self._write(
                 place, "counts", Dataset(counts[1:-1], "entries in each bin, after the transient", "1")
             )
@@ -126,27 +162,34 @@ class ResultsWriter:
     def _reserve_snapshots(self, group: Location, task: Task, count: int) -> dict[str, int]:
         if count == 0:
             return {}
-        times = np.arange(count) * task.run.snapshot_stride * task.run.sample_every
+        times = LongTable(count, DTYPE, partial(_snapshot_times, task, count))
         self._write(group, "snapshots/time", Dataset(times, "time of each snapshot", TIME_UNITS))
         offsets: dict[str, int] = {}
         for name, units in _PARTICLE_UNITS.items():
             about = {"definition": f"{name} by snapshot and particle, laboratory frame", "units": units}
             shape = (count, int(task.parameters["n"]), 2)
-            offsets |= self._reserve(group, f"snapshots/{name}", shape, about)
+            offsets |= self._reserve(group, f"snapshots/{name}", shape, DTYPE, about)
         return offsets
 
     def _reserve(
-        self, group: Location, path: str, shape: tuple[int, ...], about: Mapping[str, Value]
+        self, group: Location, path: str, shape: tuple[int, ...], dtype: np.dtype, about: Mapping[str, Value]
     ) -> dict[str, int]:
-        dataset = self._create(group, path, shape, DTYPE, about)
+        dataset = self._create(group, path, shape, dtype, about)
         return {path: dataset.get_offset() if shape[0] else 0}
 
-    def _write(self, parent: Location, path: str, table: Dataset) -> None:
-        values = np.asarray(table.values, order="C")
-        about = {"definition": table.definition, "units": table.units}
+    def _write(self, parent: Location, path: str, table: Dataset) -> h5d.DatasetID:
+        values, about = table.values, {"definition": table.definition, "units": table.units}
+        if isinstance(values, LongTable):
+            dataset = self._create(parent, path, (values.size,), values.dtype, about)
+            group, _, name = h5i.get_name(dataset).decode().rpartition("/")
+            blocks, size = partial(table_blocks, name, values), values.size * values.dtype.itemsize
+            self.reservations.append(Reservation(group, blocks, {name: dataset.get_offset()}, size))
+            return dataset
+        values = np.asarray(values, order="C")
         dataset = self._create(parent, path, values.shape, values.dtype, about)
         if values.size:
             dataset.write(h5s.ALL, h5s.ALL, values)
+        return dataset
 
     def _create(
         self, parent: Location, path: str, shape: tuple[int, ...], dtype: np.dtype, about: Mapping[str, Value]
@@ -160,6 +203,11 @@ class ResultsWriter:
         group = h5g.create(parent, path.encode(), lcpl=self._with_parents)
         _annotate(group, about or {})
         return group
+
+
+def _snapshot_times(task: Task, count: int) -> Iterator[np.ndarray]:
+    for first in range(0, count, PIECE):
+        yield np.arange(first, min(first + PIECE, count)) * task.run.snapshot_stride * task.run.sample_every
 
 
 def _annotate(location: Location, attributes: Mapping[str, Value]) -> None:

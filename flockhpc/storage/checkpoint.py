@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +14,8 @@ from flockhpc.core.tasks import Task
 from flockhpc.storage.files import DamagedError, encode_record, read_record
 from flockhpc.storage.samples import Extent
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_PREFIXES = ("state/", "replay/", "tally/", "watch/")
 
 
 class Stamp(NamedTuple):
@@ -34,7 +35,7 @@ class Commit:
     """How far a task has come."""
 
     task: Task
-    series_names: tuple[str, ...]
+    series_names: tuple[str, ...]  # the columns of its series file
     histograms: tuple[Histogram, ...]
     steps: int = 0
     series: Extent = Extent()  # noqa: RUF009 (a named tuple is immutable)
@@ -44,8 +45,15 @@ class Commit:
     computed_by: tuple[str, ...] = ()  # every version and CPU type that took a step
     model_version: str = ""  # format 1 has none
     observed: Mapping[str, Extent] = field(default_factory=dict)  # users' observables, by their code's digest
-    replay: ReplayPosition | None = None  # while some of those lag behind the series
+    replay: ReplayPosition | None = None  # while some outputs lag behind the series
     replayed_steps: int = 0  # over all replays
+    series_file: str = "series"
+    reshaped_names: tuple[str, ...] = ()  # of a file with other columns, which takes over once it is whole
+    reshaped: Extent = Extent()  # noqa: RUF009
+    tallied: Mapping[str, tuple[int, int]] = field(default_factory=dict)  # first measured sample, and rows
+    uncounted: int = 0  # the histograms leave out the samples up to this index
+    watched: str = ""  # what the stored state of `until` depends on
+    freed: bool = False  # the samples are in results.h5 alone
 
     @property
     def time(self) -> float:
@@ -59,12 +67,20 @@ class Commit:
         """The samples that have all of these observables."""
         return min((self.observed.get(digest, Extent()).rows for digest in digests), default=self.series.rows)
 
-    def replay_for(self, digests: Collection[str]) -> ReplayPosition | None:
-        """From where a replay must go on to fill in these observables. None if none lags."""
-        rows = self.observed_rows(digests)
-        if rows >= self.series.rows:
-            return None
-        return self.replay if self.replay and self.replay.rows <= rows else ReplayPosition()
+    @property
+    def whole_keys(self) -> set[str]:
+        """The names of the series that are stored up to here, and the digests of such observables."""
+        whole = (digest for digest, extent in self.observed.items() if extent.rows == self.series.rows)
+        return {*self.series_names, *whole}
+
+    def continued_as(self, task: Task) -> "Commit":
+        """Under a deck whose transient may differ. Histograms that hold counts must keep their start."""
+        transient, commit = task.run.transient_samples, replace(self, task=task)
+        if transient != self.task.run.transient_samples:
+            commit = replace(commit, until_met="")
+        if self.series.rows <= self.uncounted + 1:
+            commit = replace(commit, uncounted=max(transient, self.series.rows - 1))
+        return commit
 
 
 @dataclass(frozen=True)
@@ -74,11 +90,17 @@ class Checkpoint:
     counts: NDArray[np.int64]
     particles: Particles
     replay_state: State = field(default_factory=dict)
+    tallies: State = field(default_factory=dict)  # the running means of the series that are not stored
+    watch: State = field(default_factory=dict)  # what `until` has seen
 
 
 def encode(checkpoint: Checkpoint) -> list[bytes]:
-    arrays = {f"state/{name}": values for name, values in checkpoint.state.items()}
-    arrays |= {f"replay/{name}": values for name, values in checkpoint.replay_state.items()}
+    groups = (checkpoint.state, checkpoint.replay_state, checkpoint.tallies, checkpoint.watch)
+    arrays = {
+        prefix + name: values
+        for prefix, group in zip(_PREFIXES, groups, strict=True)
+        for name, values in group.items()
+    }
     arrays |= {"counts": checkpoint.counts, **checkpoint.particles._asdict()}
     body = b"".join(values.tobytes() for values in arrays.values())
     header = {
@@ -107,12 +129,12 @@ def read_checkpoint(path: Path) -> Checkpoint:
         values = np.frombuffer(body, dtype, int(np.prod(shape)), offset)
         arrays[name] = values.reshape(shape).copy()
         offset += values.nbytes
-    state, replay = (
+    state, *others = (
         {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
-        for prefix in ("state/", "replay/")
+        for prefix in _PREFIXES
     )
     particles = Particles(arrays["position"], arrays["velocity"])
-    return Checkpoint(_commit(header["commit"]), state, arrays["counts"], particles, replay)
+    return Checkpoint(_commit(header["commit"]), state, arrays["counts"], particles, *others)
 
 
 def _commit(record: dict[str, Any]) -> Commit:
@@ -125,5 +147,9 @@ def _commit(record: dict[str, Any]) -> Commit:
         "computed_by": tuple(record["computed_by"]),
         "observed": {digest: Extent(*extent) for digest, extent in record.get("observed", {}).items()},
         "replay": ReplayPosition(*record["replay"]) if record.get("replay") else None,
+        "reshaped_names": tuple(record.get("reshaped_names", ())),
+        "reshaped": Extent(*record.get("reshaped", ())),
+        "tallied": {key: tuple(pair) for key, pair in record.get("tallied", {}).items()},
+        "uncounted": record.get("uncounted", record["task"]["run"]["transient_samples"]),
     }
     return Commit(**record | typed)

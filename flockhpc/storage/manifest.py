@@ -29,7 +29,7 @@ from flockhpc.storage.files import (
 from flockhpc.storage.store import TASKS
 from flockhpc.storage.visibility import open_fresh, refresh_path, wait_to_see
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest"
 
 

@@ -11,6 +11,7 @@ from flockhpc.storage import until
 from flockhpc.storage.checkpoint import Commit, Stamp
 from flockhpc.storage.manifest import Manifest
 from flockhpc.storage.store import Store, stored_task_ids
+from flockhpc.storage.wanted import Wanted
 
 STATUSES = ("complete", "partial", "pending", "failed")
 
@@ -45,10 +46,13 @@ def progress_of(
 ) -> Progress:
     if commit is None:
         return Progress("failed" if failure else "pending", Stamp(), failure, task.run.total_steps)
-    ended, replay = until.ended_by(task, commit, settings), commit.replay_for(setup.observable_digests)
-    if ended and not replay:
+    ended, wanted = until.ended_by(task, commit, settings), Wanted.of(task, setup)
+    replay = wanted.replay_for(commit)
+    # A freed store must learn that an observable is given up, before the results lose it.
+    outdated = commit.freed and not set(commit.observed) <= set(wanted.digests)
+    if ended and not wanted.lags(commit) and not outdated:
         return Progress("complete", commit.stamp, replayed_steps=commit.replayed_steps)
-    left = (0 if ended else task.run.total_steps - commit.steps) + (
+    left = (0 if ended else max(task.run.total_steps - commit.steps, 0)) + (
         commit.steps - replay.steps if replay else 0
     )
     return Progress(

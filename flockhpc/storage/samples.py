@@ -60,12 +60,6 @@ class SampleFile:
             file.seek(first * row_bytes)
             return np.frombuffer(file.read(count * row_bytes), DTYPE).reshape(count, self.width)
 
-    def column(self, index: int, rows: int) -> NDArray[np.float64]:
-        values = np.empty(rows)
-        for first, block in self.blocks(rows):
-            values[first : first + len(block)] = block[:, index]
-        return values
-
     def check_length(self, rows: int) -> None:
         if rows:
             self._open(rows).close()

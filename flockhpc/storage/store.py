@@ -2,7 +2,8 @@
 
 import socket
 import time
-from collections.abc import Callable, Iterator
+import zlib
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -32,6 +33,7 @@ from flockhpc.storage.visibility import is_gone, names_in, refresh, wait_to_see
 
 TASKS = "tasks"
 _OBSERVABLE = "observable-"
+_SAMPLES = ("series", "snapshots", _OBSERVABLE)  # how the names of all files of samples begin
 
 
 class Loaded(NamedTuple):
@@ -83,7 +85,11 @@ class Store:
         self._failure = self.path / "failure"
 
     def series_file(self, commit: Commit) -> SampleFile:
-        return SampleFile(self.path / "series", len(commit.series_names))
+        return SampleFile(self.path / commit.series_file, len(commit.series_names))
+
+    def reshaped_file(self, names: tuple[str, ...]) -> SampleFile:
+        """Each choice of columns has a name of its own, so that a row has the same bits whoever writes it."""
+        return SampleFile(self.path / f"series-{zlib.crc32(' '.join(names).encode()):08x}", len(names))
 
     def snapshot_file(self, commit: Commit) -> SampleFile:
         """A row is all positions, then all velocities."""
@@ -95,7 +101,8 @@ class Store:
     def _sample_files(self, commit: Commit) -> list[tuple[SampleFile, Extent]]:
         files = [(self.series_file(commit), commit.series), (self.snapshot_file(commit), commit.snapshots)]
         files += [(self.observable_file(digest), extent) for digest, extent in commit.observed.items()]
-        return [(file, extent) for file, extent in files if extent.rows]
+        files.append((self.reshaped_file(commit.reshaped_names), commit.reshaped))
+        return [(file, extent) for file, extent in files if extent.rows and not commit.freed]
 
     def peek(self) -> Commit | None:
         """The newest commit that has a sound header and all its samples, without reading those."""
@@ -186,13 +193,17 @@ class Store:
                 path.replace(path.with_name(path.name + ".damaged"))
 
     def leftovers(self, commit: Commit | None) -> list[Path]:
-        """Half-written files of a killed job, and the series of observables that `commit` has given up."""
-        used = {file.path.name for file, _ in self._sample_files(commit)} if commit else set()
-        return [
-            self.path / name
-            for name in names_in(self.path)
-            if name.endswith(TEMPORARY_SUFFIX) or (name.startswith(_OBSERVABLE) and name not in used)
-        ]
+        """Half-written files of a killed job, and the samples that `commit` has given up."""
+        names = names_in(self.path)
+        unused = self._unused(commit, names) if commit else []
+        return unused + [self.path / name for name in names if name.endswith(TEMPORARY_SUFFIX)]
+
+    def _unused(self, commit: Commit, names: Iterable[str]) -> list[Path]:
+        used = {file.path.name for file, _ in self._sample_files(commit)}
+        return [self.path / name for name in names if name.startswith(_SAMPLES) and name not in used]
+
+    def gives_up_samples(self, before: Commit, after: Commit) -> bool:
+        return bool(self._unused(after, (file.path.name for file, _ in self._sample_files(before))))
 
     def create(self) -> None:
         with writing(self.path):
@@ -203,6 +214,17 @@ class Store:
         for file, _ in self._sample_files(checkpoint.commit):
             file.flush()
         replace_file(self._newest, encode(checkpoint), keep_old_as=self._previous)
+
+    def commit_and_prune(self, checkpoint: Checkpoint) -> int:
+        """Commit, and remove the samples that are given up. Returns their size."""
+        self.commit(checkpoint)
+        self.commit(checkpoint)  # the previous checkpoint must not need them either
+        freed = 0
+        for path in self._unused(checkpoint.commit, names_in(self.path)):
+            with writing(path), _unless_gone():
+                freed += path.stat().st_size
+                path.unlink()
+        return freed
 
     def record_failure(self, cause: str, stamp: Stamp) -> None:
         """Note that the task failed somewhere after the commit with that `stamp`."""

@@ -14,7 +14,7 @@ def next_check(run: Run, samples: int) -> int:
     """The first sample count, from `samples` on, at which `until` is tested.
 
     The counts depend on neither slices nor duration, so the stopping point depends on the trajectory
-    alone. They grow by a tenth, so all tests together cost about eleven analyses of the whole series.
+    alone. They grow by a tenth, which keeps a run from stopping on a lucky dip of its error.
     """
     measured = _FIRST_CHECK
     while 1 + run.transient_samples + measured < samples:
@@ -33,6 +33,7 @@ def ended_by(task: Task, commit: Commit | None, settings: Settings) -> str:
     """Either "until" or "duration", or an empty string if work is left."""
     if commit is None:
         return ""
-    if commit.until_met and commit.until_met == stopping_rule(task, settings):
+    same_samples = commit.task.run.transient_samples == task.run.transient_samples
+    if commit.until_met and commit.until_met == stopping_rule(task, settings) and same_samples:
         return "until"
     return "duration" if commit.series.rows >= task.run.total_samples else ""

@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from flockhpc.core.errors import FlockError
-from flockhpc.core.tasks import Task
-from flockhpc.results.assembly import AnalysedTask, assemble
+from flockhpc.core.tasks import Value
+from flockhpc.results.assembly import AnalysedTask, Request, assemble
 from flockhpc.results.bulk import Reservation
 from flockhpc.results.earlier import Held
 from flockhpc.results.examine import Examination, Loss, examine
@@ -25,16 +25,16 @@ from flockhpc.results.hdf5_file import writable_hdf5
 from flockhpc.results.provenance import provenance
 from flockhpc.results.records import RESULTS
 from flockhpc.results.replacing import keep_copy, reason_to_keep, require_replaceable
+from flockhpc.results.reuse import EarlierStatistics
 from flockhpc.results.writer import ResultsWriter
 from flockhpc.storage.files import TEMPORARY_SUFFIX, DamagedError, link_target, sync, temporary_name, writing
 from flockhpc.storage.lease import Lease
 from flockhpc.storage.manifest import MANIFEST, Manifest, read_start
+from flockhpc.storage.placing import whole_or_not_at_all
 from flockhpc.storage.store import NOTHING_EXPECTED, Expected
 from flockhpc.storage.visibility import fresh_status, refresh_path
 from flockhpc.sweep import parallel_output
 from flockhpc.sweep.deadline import Deadline
-from flockhpc.sweep.local import LocalTeam
-from flockhpc.sweep.relay import RelayTeam
 from flockhpc.sweep.team import SoloTeam, Team, run_all
 
 _ABANDONED_SECONDS = 86400
@@ -56,6 +56,7 @@ class Collected(NamedTuple):
     statuses: Counter[str]  # in the file
     losses: list[Loss]  # the tasks that were taken from the earlier file
     work_left: bool  # for the stores
+    analysed: int  # tasks; the statistics of the others were in the earlier file
     how: str  # who wrote the file; empty if another process wrote a newer one meanwhile
 
 
@@ -77,8 +78,7 @@ def collect(
         with writing(results):
             _remove_leftovers(output, holds_lease=job is not None)
             collected, reservations = _lay_out(team, output, manifest, temporary, earlier.held, notify, job)
-            # Local workers have no MPI to write with.
-            writers = SoloTeam() if isinstance(team, LocalTeam | RelayTeam) else team
+            writers = team if team.jobs_have_mpi else SoloTeam()
             how = parallel_output.fill(writers, temporary, reservations, notify)
             sync(temporary)
             reason = reason_to_keep(output, manifest.tasks, earlier)
@@ -91,14 +91,35 @@ def collect(
             temporary.replace(results)
             sync(results.parent)
     except DamagedError as error:
-        raise FlockError(
-            f"a store in {output} changed while it was read ({error}), so {RESULTS} is left as it was. "
-            "Run the same command again."
-        ) from None
+        raise _changed_meanwhile(output, results, error) from None
     finally:
         with suppress(OSError):
             temporary.unlink()
     return collected._replace(how=how)
+
+
+def collect_take_home(
+    team: Team, output: Path, manifest: Manifest, path: Path, notify: Callable[[str], None]
+) -> Collected:
+    """Write a results file without the series. The folder's own results stay as they are."""
+    earlier = require_replaceable(output, manifest)
+    try:
+        with whole_or_not_at_all(path) as temporary:
+            collected, reservations = _lay_out(
+                team, output, manifest, temporary, earlier.held, notify, None, take_home=True
+            )
+            # The file may be on a disk that the other nodes do not see.
+            how = parallel_output.fill(SoloTeam(), temporary, reservations, notify)
+    except DamagedError as error:
+        raise _changed_meanwhile(output, path, error) from None
+    return collected._replace(how=how)
+
+
+def _changed_meanwhile(output: Path, path: Path, error: DamagedError) -> FlockError:
+    return FlockError(
+        f"a store in {output} changed while it was read ({error}), so {path.name} is left as it was. "
+        "Run the same command again."
+    )
 
 
 def _lay_out(
@@ -109,34 +130,40 @@ def _lay_out(
     held: Mapping[str, Held],
     notify: Callable[[str], None],
     job: JobContext | None,
+    *,
+    take_home: bool = False,
 ) -> tuple[Collected, list[Reservation]]:
     settings, deadline = manifest.settings, job.deadline if job else None
-    statuses, losses, unfinished, reservations = Counter[str](), [], [], list[Reservation]()
+    statuses, losses, unfinished = Counter[str](), [], []
 
-    def job_for(task: Task) -> Callable[[], AnalysedTask]:
-        expected = _within(job.expected[task.task_id], deadline) if job else NOTHING_EXPECTED
-        setup = manifest.models[task.model].for_task(task)
-        return partial(examine, task, setup, output, settings, expected, held.get(task.task_id))
+    def job_for(request: Request) -> Callable[[], AnalysedTask]:
+        task_id = request.task.task_id
+        expected = _within(job.expected[task_id], deadline) if job else NOTHING_EXPECTED
+        return partial(examine, request, output, expected, held.get(task_id), take_home=take_home)
 
     def reserve_samples(analysed: AnalysedTask) -> None:
         if deadline and deadline.must_exit():
             raise OutOfTimeError
         found: Examination = analysed.extra
-        statuses[str(analysed.row["status"])] += 1
+        statuses[str(analysed.progress["status"])] += 1
         unfinished.append(found.work_left)
         if found.notice:
             notify(found.notice)
         if found.loss:
             losses.append(found.loss)
-        if reservation := writer.add_task(analysed.task, found.data):
-            reservations.append(reservation)
+        writer.add_task(analysed.task, found.data)
+        writer.add_envelopes(analysed.task, found.envelopes)
 
-    about = {"deck": manifest.deck_text, "deck_name": manifest.deck_name, "command": manifest.command}
-    about["overrides"] = json.dumps(manifest.overrides)
+    about: dict[str, Value] = {"deck": manifest.deck_text, "deck_name": manifest.deck_name}
+    about |= {
+        "command": manifest.command,
+        "overrides": json.dumps(manifest.overrides),
+        "take_home": int(take_home),
+    }
     with writable_hdf5(path, "w") as file:
         writer = ResultsWriter(file, about | provenance(manifest.git_commit), manifest.models, settings)
         run = partial(run_all, team)
-        assemble(
+        analysed = assemble(
             writer,
             manifest.tasks,
             manifest.models,
@@ -144,10 +171,11 @@ def _lay_out(
             job_for=job_for,
             add_samples=reserve_samples,
             run=run,
+            earlier=EarlierStatistics(output / RESULTS if held else None),
         )
         for name in manifest.starts:
             writer.add_start(name, read_start(output, name))
-    return Collected(statuses, sorted(losses), any(unfinished), ""), reservations
+    return Collected(statuses, sorted(losses), any(unfinished), analysed, ""), writer.reservations
 
 
 def _within(expected: Expected, deadline: Deadline | None) -> Expected:

@@ -28,6 +28,8 @@ _PR_SET_PDEATHSIG = 1
 class LocalTeam:
     """Its workers live as long as its `with` block. They are sent jobs, or a text as the reason to stop."""
 
+    has_ranks = jobs_have_mpi = False
+
     def __init__(self, workers: int, directory: str | None = None) -> None:
         self.size = workers + 1
         self.workers: Sequence[int] = range(1, self.size)

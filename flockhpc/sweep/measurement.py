@@ -37,7 +37,7 @@ class Measurement(Protocol):
     def ended(self) -> bool: ...
 
     def advance(self, most_steps: int) -> int:
-        """Take up to `most_steps` steps, and return how many it took. That may be 0 once in a while."""
+        """Take up to `most_steps` steps, and return how many it took. That is 0 for work on the disk."""
 
     def checkpoint(self) -> Checkpoint:
         """All that the future depends on. The samples that it counts are already in the store."""

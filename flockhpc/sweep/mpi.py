@@ -47,6 +47,8 @@ def _wait(comm: "MPI.Intracomm", timeout: float, longest_nap: float) -> tuple[in
 
 
 class MpiTeam:
+    has_ranks = jobs_have_mpi = True
+
     def __init__(self, comm: "MPI.Intracomm") -> None:
         self._comm = comm
         self.size = comm.size

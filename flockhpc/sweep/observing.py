@@ -1,102 +1,45 @@
-"""Recording the series of users' observables: beside the model's, or afterwards, by replay."""
+"""Taking samples: the model's own series, and those of users' observables beside them."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from flockhpc.core.model import Trajectory
 from flockhpc.models.setups import ModelSetup
-from flockhpc.storage.checkpoint import Commit, ReplayPosition
-from flockhpc.storage.samples import Extent
-from flockhpc.storage.store import Store
-from flockhpc.sweep.measurement import TaskError
-from flockhpc.usercode.observables import FAILURE_PREFIX, UserObservable
+from flockhpc.usercode.observables import UserObservable
+
+MOST_SAMPLES = 8192  # at a time, so that memory does not grow with a slice's length
 
 
 class Observer:
-    """Each version of an observable has a file of its own in the store, so two can never be mixed."""
-
-    def __init__(self, setup: ModelSetup, store: Store) -> None:
-        self._store = store
+    def __init__(self, setup: ModelSetup) -> None:
+        self._names = [each.name for each in setup.physics.series if each.name not in setup.observables]
+        self._rows = np.empty((MOST_SAMPLES, len(self._names)))
         self._functions = {
             code.digest: UserObservable(name, code) for name, code in setup.observables.items()
         }
-
-    def extents(self, stored: Mapping[str, Extent]) -> dict[str, Extent]:
-        """What `stored` has of the observables that are wanted now."""
-        return {digest: stored.get(digest, Extent()) for digest in self._functions}
 
     def record(
         self,
         trajectory: Trajectory,
         stride: int,
-        rows: NDArray[np.float64],
+        count: int,
         counts: NDArray[np.int64],
-        first: int,
-        observed: Mapping[str, Extent],
-    ) -> dict[str, list[float]]:
-        """As `Trajectory.record`, from sample `first` on. Returns the values that `observed` lacks."""
-        due = min((extent.rows for extent in observed.values()), default=first + len(rows))
-        plain = min(max(due - first, 0), len(rows))
+        skip: Mapping[str, int],
+    ) -> tuple[NDArray[np.float64], dict[str, NDArray[np.float64]]]:
+        """The model's rows, and all series by key. An observable is NaN for the samples that it may `skip`."""
+        rows = self._rows[:count]
+        plain = min(max(min(skip.values(), default=count), 0), count)
         if plain:
             trajectory.record(stride, rows[:plain], counts)
-        values: dict[str, list[float]] = {digest: [] for digest in observed}
-        for index in range(plain, len(rows)):
+        samples = {digest: np.full(count, np.nan) for digest in skip}
+        for index in range(plain, count):
             trajectory.record(stride, rows[index : index + 1], counts)
             if not np.isfinite(rows[index]).all():
                 break  # the divergence is to blame, and not what a function makes of it
             particles = trajectory.particles()
-            for digest, extent in observed.items():
-                if first + index >= extent.rows:
-                    values[digest].append(self._functions[digest](particles))
-        return values
-
-    def append(self, observed: Mapping[str, Extent], values: Mapping[str, list[float]]) -> dict[str, Extent]:
-        return {
-            digest: self._store.observable_file(digest).append(extent, np.array(values[digest]))
-            if values[digest]
-            else extent
-            for digest, extent in observed.items()
-        }
-
-
-class Replay:
-    """A second trajectory from t = 0, for observables that were added or edited after samples were taken."""
-
-    def __init__(
-        self, trajectory: Trajectory, observer: Observer, store: Store, counts: NDArray[np.int64]
-    ) -> None:
-        self.trajectory, self._observer, self._store, self._counts = trajectory, observer, store, counts
-
-    def advance(self, commit: Commit, most_steps: int, buffer: NDArray[np.float64]) -> Commit:
-        stride, done = commit.task.run.stride, commit.replay
-        assert done is not None
-        gap = done.rows * stride - done.steps
-        if gap > most_steps:
-            self.trajectory.advance(most_steps)
-            return self._moved(commit, most_steps, 0)
-        count = min(most_steps // stride, len(buffer), commit.series.rows - done.rows) if gap == stride else 1
-        rows = buffer[:count]
-        values = self._observer.record(self.trajectory, gap, rows, self._counts, done.rows, commit.observed)
-        stored = self._store.series_file(commit).read(done.rows, count)
-        if (wrong := np.flatnonzero((rows != stored).any(axis=1))).size:
-            time = (done.rows + wrong[0]) * commit.task.run.sample_every
-            raise TaskError(
-                f"{FAILURE_PREFIX}values cannot be filled in: at t = {time:.12g} the replay is not the "
-                "stored run. A model must draw only on its own state and stream."
-            )
-        commit = replace(commit, observed=self._observer.append(commit.observed, values))
-        return self._moved(commit, gap * count, count)
-
-    @staticmethod
-    def _moved(commit: Commit, steps: int, rows: int) -> Commit:
-        done = commit.replay
-        assert done is not None
-        ahead = ReplayPosition(done.steps + steps, done.rows + rows)
-        return replace(
-            commit,
-            replay=ahead if ahead.rows < commit.series.rows else None,
-            replayed_steps=commit.replayed_steps + steps,
-        )
+            for digest, values in samples.items():
+                if index >= skip[digest]:
+                    values[index] = self._functions[digest](particles)
+        return rows, samples | dict(zip(self._names, rows.T, strict=True))

@@ -51,7 +51,7 @@ def _lock_trouble(path: Path) -> str:
 def _on_all_ranks(
     team: Team, write: Callable[[Sequence[Reservation]], str], tasks: Sequence[Reservation]
 ) -> str:
-    largest_first = sorted(tasks, key=lambda rooms: -rooms.values)
+    largest_first = sorted(tasks, key=lambda rooms: -rooms.size)
     for worker in team.workers:
         team.submit(worker, partial(write, largest_first[worker :: team.size]))
     troubles = [write(largest_first[:: team.size])]
@@ -78,7 +78,7 @@ def _with_mpi_io(path: Path, share: Sequence[Reservation]) -> None:
     file, status = MPI.File.Open(MPI.COMM_SELF, str(path), MPI.MODE_WRONLY), MPI.Status()
     try:
         for piece in pieces(share):
-            file.Write_at(piece.offset, [piece.values, MPI.BYTE], status)
+            file.Write_at(piece.offset, [piece.values.view("u1"), MPI.BYTE], status)
             if status.Get_count(MPI.BYTE) != piece.values.nbytes:  # Open MPI reports a full disk only so
                 raise OSError("a write was cut short")
         file.Sync()

@@ -23,6 +23,8 @@ Result = TypeVar("Result")
 class RelayTeam(MpiTeam):
     """Jobs do not run on its ranks, so they cannot call MPI."""
 
+    jobs_have_mpi = False
+
 
 def on_ranks(world: "MPI.Intracomm", first: int, directory: str, master: Callable[[Team], Result]) -> Result:
     """Run `master` on the rank `first`. The ranks that name it serve it, and share its result or error."""

@@ -10,19 +10,20 @@ from flockhpc.core.settings import Settings
 from flockhpc.deck import Deck
 from flockhpc.kernels.cache_files import distrust_reason
 from flockhpc.results.earlier import Held
+from flockhpc.results.freeing import only_copy, restore_for_good
 from flockhpc.results.provenance import git_commit
 from flockhpc.results.records import RESULTS
 from flockhpc.results.replacing import require_replaceable
+from flockhpc.storage.checkpoint import Commit
 from flockhpc.storage.lease import Lease
 from flockhpc.storage.manifest import Manifest, write_manifest
-from flockhpc.storage.progress import Progress
 from flockhpc.storage.store import Store, stored_task_ids
-from flockhpc.sweep import launcher, parallel_output, survey
+from flockhpc.sweep import parallel_output, survey
+from flockhpc.sweep.announcing import announce
 from flockhpc.sweep.collect import Collected, JobContext, OutOfTimeError, collect
 from flockhpc.sweep.compiling import prepare_kernels
 from flockhpc.sweep.console import Console, counted, wall_time
 from flockhpc.sweep.deadline import Deadline
-from flockhpc.sweep.local import LocalTeam
 from flockhpc.sweep.master import Effort, Master
 from flockhpc.sweep.stopping import STOP
 from flockhpc.sweep.team import Team
@@ -62,10 +63,11 @@ def run_deck(
         unfinished = [
             task for task, state in zip(deck.tasks, progress, strict=True) if state.status != "complete"
         ]
-        _announce(team, deck, output, inspections, len(unfinished), console)
-        _announce_losses(deck, progress, earlier.held, console)
+        _require_freed_samples(output, inspections, earlier.held)
+        dropped = _dropped_tasks(deck, output)
+        announce(team, deck, output, inspections, len(dropped), earlier.held, console)
         if compiled := prepare_kernels(team, unfinished, deck.models, deck.starts):
-            who = counted(compiled, "worker" if isinstance(team, LocalTeam) else "rank")
+            who = counted(compiled, "rank" if team.has_ranks else "worker")
             console.say(f"compiled the kernels on {who}")
             if distrust := distrust_reason():
                 console.notify(distrust)
@@ -73,6 +75,9 @@ def run_deck(
         if deadline and unfinished and master.out_of_time():
             raise UsageError(_too_short(deadline, "start-up leaves no time to compute"))
         lease.confirm()
+        for commit in dropped:
+            if commit.freed:  # the new results will not hold its samples
+                restore_for_good(output, commit.task.task_id)
         write_manifest(output, manifest, deck.starts)
         survey.tidy_stores(output, deck.tasks, inspections)
         try:
@@ -91,70 +96,17 @@ def run_deck(
     return Outcome(collected, STOP.reason)
 
 
-def _announce(
-    team: Team,
-    deck: Deck,
-    output: Path,
-    inspections: Sequence[survey.Inspection],
-    unfinished: int,
-    console: Console,
+def _require_freed_samples(
+    output: Path, inspections: Sequence[survey.Inspection], held: Mapping[str, Held]
 ) -> None:
-    who = counted(len(team.workers), "worker")
-    if not isinstance(team, LocalTeam):
-        who = "one process" if team.size == 1 else f"a master and {who}"
-    started = sum(inspection.progress.status == "partial" for inspection in inspections)
-    complete = len(deck.tasks) - unfinished
-    earlier = f" ({complete:,} complete already, {started:,} resumed)" if complete or started else ""
-    console.say(f"{deck.name}: {counted(len(deck.tasks), 'task')}{earlier}, on {who}, in {output}")
-    for inspection in inspections:
-        if inspection.notice:
-            console.notify(inspection.notice)
-    others = stored_task_ids(output) - {task.task_id for task in deck.tasks}
-    if dropped := sum(Store(output, task_id).peek() is not None for task_id in others):
-        console.notify(
-            f"{output} also holds {counted(dropped, 'task')} that this deck does not ask for. "
-            f"They are kept, but left out of {RESULTS}; the decks that made them are in {output / 'decks'}."
-        )
-    pairs = zip(deck.tasks, inspections, strict=True)
-    if longer := sum(inspection.progress.steps > task.run.total_steps for task, inspection in pairs):
-        console.notify(
-            f"{counted(longer, 'task')} ran longer than this deck's duration; all their samples are used"
-        )
-    if replayed := sum(inspection.progress.needs_replay for inspection in inspections):
-        console.notify(
-            f"an observable is new, or its code was edited, so its values are recomputed by replay in "
-            f"{counted(replayed, 'task')}. The trajectories do not change."
-        )
-    if not isinstance(team, LocalTeam):
-        _announce_idleness(team, unfinished, console)
+    for commit in (each.commit for each in inspections if each.commit and each.commit.freed):
+        if commit.task.task_id not in held or not held[commit.task.task_id].has_all_of(commit):
+            raise only_copy(output, commit.task.task_id)
 
 
-def _announce_idleness(team: Team, unfinished: int, console: Console) -> None:
-    workers = len(team.workers)
-    if team.size == 2:
-        console.notify(
-            "with two ranks one computes, and the master's core is idle; three ranks suit two cores"
-        )
-    if team.size == 1 and launcher.allocated_ranks() > 1:
-        console.notify(
-            f"one process is running, so {launcher.allocated_ranks() - 1} of SLURM's tasks are idle; use srun"
-        )
-    if 0 < unfinished < workers:
-        console.notify(
-            f"{workers - unfinished} of {workers} workers will be idle, with {counted(unfinished, 'task')} "
-            f"to run; {unfinished + 1} ranks would be as fast, or add replicas"
-        )
-
-
-def _announce_losses(
-    deck: Deck, progress: Sequence[Progress], held: Mapping[str, Held], console: Console
-) -> None:
-    pairs = zip(deck.tasks, progress, strict=True)
-    if lost := sum(task.task_id in held and held[task.task_id].steps > state.steps for task, state in pairs):
-        console.notify(
-            f"the stores of {counted(lost, 'task')} hold less than {RESULTS} does: files were purged, "
-            f"damaged or swapped. What they lack is computed again, and {RESULTS} keeps its data meanwhile."
-        )
+def _dropped_tasks(deck: Deck, output: Path) -> list[Commit]:
+    others = sorted(stored_task_ids(output) - {task.task_id for task in deck.tasks})
+    return [commit for task_id in others if (commit := Store(output, task_id).peek())]
 
 
 def _tell_effort(team: Team, effort: Effort, console: Console) -> None:

@@ -5,49 +5,83 @@ from dataclasses import replace
 import numpy as np
 
 from flockhpc.core.model import Particles, State, Trajectory, empty_counts, start_trajectory
+from flockhpc.results.freeing import restore
 from flockhpc.results.sources import StoreSource
-from flockhpc.results.statistics.pipeline import statistics_suffice
-from flockhpc.results.statistics.replicas import Recording
+from flockhpc.results.statistics.pipeline import METHOD
+from flockhpc.results.statistics.recording import PIECE, Recording
+from flockhpc.results.statistics.watch import Watch
 from flockhpc.storage import until, visibility
 from flockhpc.storage.checkpoint import Checkpoint, Commit, ReplayPosition
 from flockhpc.storage.manifest import read_start
 from flockhpc.storage.store import Store
+from flockhpc.storage.wanted import Wanted
 from flockhpc.sweep.measurement import Order, TaskError
-from flockhpc.sweep.observing import Observer, Replay
+from flockhpc.sweep.observing import MOST_SAMPLES, Observer
+from flockhpc.sweep.outputs import Outputs, Samples
+from flockhpc.usercode.observables import FAILURE_PREFIX
 
-_CHUNK_SAMPLES = 4096  # so that memory does not grow with a slice's length
+_MOST_UNWATCHED = 16 * PIECE  # samples, so that no look at `until` delays a stop
 
 
 class SeriesMeasurement:
+    """Outputs that lag behind the run catch up first: by replay, or from the series that are stored."""
+
     def __init__(self, order: Order, checkpoint: Checkpoint | None) -> None:
         task, model = order.task, order.setup.load()
         self._order, self._task, self._settings, self._model = order, task, order.settings, model
-        self.store = Store(order.output, task.task_id)
+        self.store, self._wanted = Store(order.output, task.task_id), Wanted.of(task, order.setup)
         if checkpoint:
-            self.position, self._counts = replace(checkpoint.commit, task=task), checkpoint.counts
             self._trajectory = model.simulation(task.parameters, checkpoint.state)
+            self._counts, commit = checkpoint.counts, restore(order.output, checkpoint.commit)
         else:
             self.store.create()
-            names = tuple(series.name for series in model.series)
-            self.position = Commit(task, names, model.histograms(task.parameters))
-            self._counts = empty_counts(model, task.parameters)
-            self._trajectory = self._start()
-        self._transient_counts = np.zeros_like(self._counts)
-        self._rows = np.empty((_CHUNK_SAMPLES, len(self.position.series_names)))
-        self._observer = Observer(order.setup, self.store)
+            self._trajectory, self._counts = self._start(), empty_counts(model, task.parameters)
+            commit = Commit(task, self._wanted.columns, model.histograms(task.parameters))
+        self._transient_counts, self._observer = np.zeros_like(self._counts), Observer(order.setup)
+        tallies = checkpoint.tallies if checkpoint else {}
+        self._outputs = Outputs(self.store, self._wanted, commit, tallies, order.settings)
+        self.position = self._outputs.settled(commit.continued_as(task))
         self._replay = self._resume_replay(checkpoint)
-        if not self.ended:
-            self._test_until()
+        self._watch = self._resume_watch(checkpoint)
+        if not until.ended_by(task, self.position, self._settings):
+            self._test_until(at_once=bool(commit.until_met))
 
     @property
     def ended(self) -> bool:
-        return not self.position.replay and bool(until.ended_by(self._task, self.position, self._settings))
+        at_end = until.ended_by(self._task, self.position, self._settings)
+        return bool(at_end) and not self._wanted.lags(self.position)
 
     def advance(self, most_steps: int) -> int:
+        before = self.position.steps + self.position.replayed_steps
         if self._replay and self.position.replay:
-            before = self.position.replayed_steps
-            self.position = self._replay.advance(self.position, most_steps, self._rows)
-            return self.position.replayed_steps - before
+            self._advance_replay(self._replay, self.position.replay, most_steps)
+        elif lags := self._wanted.lags(self.position):
+            first = min(rows for rows, _ in lags)
+            self.position = self._outputs.take(self.position, first, self._stored(first, PIECE))
+        else:
+            self._advance_run(most_steps)
+        return self.position.steps + self.position.replayed_steps - before
+
+    def checkpoint(self) -> Checkpoint:
+        state, particles = self._trajectory.state(), self._trajectory.particles()
+        _require_storable(state, particles, int(self._task.parameters["n"]))
+        self._require_finite(*state.values())
+        return Checkpoint(
+            replace(self.position, watched=self._watch_key if self._watch else ""),
+            state,
+            self._counts,
+            particles,
+            self._replay.state() if self._replay and self.position.replay else {},
+            self._outputs.tally_arrays(),
+            {"state": self._watch.to_array()} if self._watch else {},
+        )
+
+    def _start(self) -> Trajectory:
+        name = self._task.given_start
+        given = read_start(self._order.output, name, visibility.PATIENCE_SECONDS) if name else None
+        return start_trajectory(self._model, self._task, given)
+
+    def _advance_run(self, most_steps: int) -> None:
         run, taken, before = self._task.run, self.position.series.rows, self.position.steps
         to_next_sample = taken * run.stride - before
         if to_next_sample > most_steps:
@@ -56,77 +90,113 @@ class SeriesMeasurement:
         elif to_next_sample < run.stride:
             self._record(to_next_sample, 1)
         else:
-            self._record(
-                run.stride, min(most_steps // run.stride, _CHUNK_SAMPLES, self._next_pause() - taken)
-            )
-        return self.position.steps - before
-
-    def checkpoint(self) -> Checkpoint:
-        state = self._trajectory.state()
-        replay_state = self._replay.trajectory.state() if self._replay and self.position.replay else {}
-        particles = self._trajectory.particles()
-        _require_storable(state, particles, int(self._task.parameters["n"]))
-        self._require_finite(*state.values())
-        return Checkpoint(self.position, state, self._counts, particles, replay_state)
-
-    def _resume_replay(self, checkpoint: Checkpoint | None) -> Replay | None:
-        start = self.position.replay_for(self._order.setup.observable_digests)
-        self.position = replace(
-            self.position, observed=self._observer.extents(self.position.observed), replay=start
-        )
-        if checkpoint is None or start is None:
-            return None
-        if start == ReplayPosition():
-            trajectory = self._start()
-        else:
-            trajectory = self._model.simulation(self._task.parameters, checkpoint.replay_state)
-        return Replay(trajectory, self._observer, self.store, self._transient_counts)
-
-    def _start(self) -> Trajectory:
-        name = self._task.given_start
-        given = read_start(self._order.output, name, visibility.PATIENCE_SECONDS) if name else None
-        return start_trajectory(self._model, self._task, given)
+            self._record(run.stride, min(most_steps // run.stride, MOST_SAMPLES, self._next_pause() - taken))
 
     def _next_pause(self) -> int:
         """The next sample count at which something other than recording is due."""
         run, taken = self._task.run, self.position.series.rows
         pauses = [run.total_samples]
-        if taken <= run.transient_samples:
-            pauses.append(run.transient_samples + 1)
+        if taken <= self.position.uncounted:
+            pauses.append(self.position.uncounted + 1)
         if run.snapshot_stride:
             pauses.append(self.position.snapshots.rows * run.snapshot_stride + 1)
         if run.until:
             pauses.append(until.next_check(run, taken + 1))
         return min(pauses)
 
+    def _observe(
+        self, trajectory: Trajectory, stride: int, count: int, counts: np.ndarray, first: int
+    ) -> tuple[np.ndarray, Samples]:
+        skip = {
+            digest: self._outputs.first_lacking(self.position, digest) - first
+            for digest in self._order.setup.observable_digests
+        }
+        return self._observer.record(trajectory, stride, count, counts, skip)
+
     def _record(self, stride: int, count: int) -> None:
-        run, before, rows = self._task.run, self.position, self._rows[:count]
-        in_transient = before.series.rows <= run.transient_samples
-        counts = self._transient_counts if in_transient else self._counts
-        values = self._observer.record(
-            self._trajectory, stride, rows, counts, before.series.rows, before.observed
-        )
+        run, before, first = self._task.run, self.position, self.position.series.rows
+        counts = self._transient_counts if first <= before.uncounted else self._counts
+        rows, samples = self._observe(self._trajectory, stride, count, counts, first)
         self.position = replace(before, steps=before.steps + stride * count, until_met="")
         self._require_finite(rows)
-        series, snapshots = self.store.series_file(before).append(before.series, rows), before.snapshots
-        if run.snapshot_stride and (series.rows - 1) % run.snapshot_stride == 0:
+        if run.snapshot_stride and (first + count - 1) % run.snapshot_stride == 0:
             snapshot = np.stack(self._trajectory.particles()).reshape(1, -1)
-            snapshots = self.store.snapshot_file(before).append(snapshots, snapshot)
-        observed = self._observer.append(before.observed, values)
-        self.position = replace(self.position, series=series, snapshots=snapshots, observed=observed)
+            snapshots = self.store.snapshot_file(before).append(before.snapshots, snapshot)
+            self.position = replace(self.position, snapshots=snapshots)
+        self.position = self._outputs.take(self.position, first, samples)
         self._test_until()
 
-    def _test_until(self) -> None:
-        run, taken = self._task.run, self.position.series.rows
-        if run.until is None or until.next_check(run, taken) != taken:
-            return
-        if self.position.steps == (taken - 1) * run.stride:
-            series = StoreSource(self._order.output, self.position).series()
-            recording = Recording.of(self._task, self._order.setup.physics, series)
-            if statistics_suffice(recording, self._settings, **vars(run.until)):
-                self.position = replace(
-                    self.position, until_met=until.stopping_rule(self._task, self._settings)
+    def _stored(self, first: int, most: int) -> Samples:
+        commit = self.position
+        count = min(most, commit.series.rows - first)
+        rows = self.store.series_file(commit).read(first, count)
+        observed = commit.whole_keys.intersection(commit.observed)
+        samples = {digest: self.store.observable_file(digest).read(first, count)[:, 0] for digest in observed}
+        return samples | dict(zip(commit.series_names, rows.T, strict=True))
+
+    def _resume_replay(self, checkpoint: Checkpoint | None) -> Trajectory | None:
+        """A second trajectory from t = 0, for series that are asked for after their samples were taken."""
+        start = self._wanted.replay_for(self.position)
+        self.position = replace(self.position, replay=start)
+        if checkpoint is None or start is None:
+            return None
+        if start == ReplayPosition():
+            return self._start()
+        return self._model.simulation(self._task.parameters, checkpoint.replay_state)
+
+    def _advance_replay(self, replay: Trajectory, done: ReplayPosition, most_steps: int) -> None:
+        stride, total = self._task.run.stride, self.position.series.rows
+        steps, count = done.rows * stride - done.steps, 0
+        if steps > most_steps:
+            replay.advance(steps := most_steps)
+        else:
+            count = min(most_steps // stride, MOST_SAMPLES, total - done.rows) if steps == stride else 1
+            samples = self._observe(replay, steps, count, self._transient_counts, done.rows)[1]
+            stored = self._stored(done.rows, count)
+            differs = np.any([samples[name] != stored[name] for name in self.position.series_names], axis=0)
+            if differs.any():
+                time = (done.rows + differs.argmax()) * self._task.run.sample_every
+                raise TaskError(
+                    f"{FAILURE_PREFIX}values cannot be filled in: at t = {time:.12g} the replay is not the "
+                    "stored run. A model must draw only on its own state and stream."
                 )
+            self.position = self._outputs.take(self.position, done.rows, {**samples, **stored})
+            steps *= count
+        ahead = ReplayPosition(done.steps + steps, done.rows + count)
+        self.position = replace(
+            self.position,
+            replay=ahead if ahead.rows < total else None,
+            replayed_steps=self.position.replayed_steps + steps,
+        )
+
+    @property
+    def _watch_key(self) -> str:
+        """All that the watch's state depends on."""
+        return f"{METHOD} {self._task.run.transient_samples} {self._settings}"
+
+    def _recording(self) -> Recording:
+        return StoreSource(self._order.output, self.position).recording(self._task, self._order.setup)
+
+    def _resume_watch(self, checkpoint: Checkpoint | None) -> Watch | None:
+        if self._task.run.until is None:
+            return None
+        watch = Watch(self._recording(), self._settings)
+        if checkpoint and checkpoint.commit.watched == self._watch_key:
+            watch.restore(checkpoint.watch["state"])
+        return watch
+
+    def _test_until(self, *, at_once: bool = False) -> None:
+        """`at_once` is for a task that had met another rule, or the same one with another transient."""
+        run, taken = self._task.run, self.position.series.rows
+        if run.until is None or self._watch is None:
+            return
+        on_a_sample = self.position.steps == (taken - 1) * run.stride
+        if on_a_sample and (at_once or until.next_check(run, taken) == taken):
+            if self._watch.suffices(self._recording(), self._settings, **vars(run.until)):
+                rule = until.stopping_rule(self._task, self._settings)
+                self.position = replace(self.position, until_met=rule)
+        elif taken - self._watch.rows >= _MOST_UNWATCHED:
+            self._watch.catch_up(self._recording())
 
     def _require_finite(self, *arrays: np.ndarray) -> None:
         if not all(np.isfinite(values).all() for values in arrays):

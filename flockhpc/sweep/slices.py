@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from itertools import count
 from typing import NamedTuple
 
 from flockhpc import __version__
@@ -47,7 +48,10 @@ def run_slice(order: Order, seconds: float, expected: Expected = NOTHING_EXPECTE
         store.record_failure(str(error), loaded.stamp)
         return SliceReport(loaded.stamp, ended=True, failure=str(error), notice=loaded.notice)
     if not _overtaken(store, loaded, checkpoint):
-        store.commit(checkpoint)
+        if loaded.checkpoint and store.gives_up_samples(loaded.checkpoint.commit, checkpoint.commit):
+            store.commit_and_prune(checkpoint)
+        else:
+            store.commit(checkpoint)
     overhead = loading + time.monotonic() - began
     return SliceReport(
         checkpoint.commit.stamp, steps, computing, overhead, measurement.ended, "", loaded.notice, STOP.reason
@@ -55,15 +59,17 @@ def run_slice(order: Order, seconds: float, expected: Expected = NOTHING_EXPECTE
 
 
 def _advance(measurement: Measurement, seconds: float, estimate: float) -> tuple[int, float]:
-    """For about `seconds`, and by at least one step, so that any slice makes progress."""
+    """For about `seconds`, and for at least two calls or one step, so that any slice makes progress."""
     clock, total, step_seconds = Stopwatch(), 0, 4 * estimate  # cautious until measured
-    while not measurement.ended:
+    for call in count():
+        if measurement.ended:
+            break
         began = clock.elapsed()
         steps = measurement.advance(max(1, int(min(_CHUNK_SECONDS, seconds - began) / step_seconds)))
         now, total = clock.elapsed(), total + steps
         if steps:
             step_seconds = max(now - began, 1e-9) / steps
-        if total and (now >= seconds - 1e-3 or STOP.requested()):
+        if (total or call) and (now >= seconds - 1e-3 or STOP.requested()):
             break
     return total, clock.elapsed()
 

@@ -12,6 +12,7 @@ from flockhpc.core.settings import Settings
 from flockhpc.core.tasks import Task
 from flockhpc.models.setups import ModelSetup
 from flockhpc.storage import visibility
+from flockhpc.storage.checkpoint import Commit
 from flockhpc.storage.files import writing
 from flockhpc.storage.manifest import Manifest
 from flockhpc.storage.progress import Progress, progress_of
@@ -26,6 +27,7 @@ class Inspection(NamedTuple):
     notice: str = ""
     damaged: tuple[Path, ...] = ()
     leftovers: Sequence[Path] = ()
+    commit: Commit | None = None
 
 
 def require_shared(team: Team, path: Path) -> None:
@@ -89,5 +91,6 @@ def _inspect(
             notice,
             damaged,
             store.leftovers(commit),
+            commit,
         )
     return found

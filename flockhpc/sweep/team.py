@@ -18,6 +18,8 @@ GRACE_SECONDS = 10.0  # for workers to commit after an error elsewhere
 class Team(Protocol):
     size: int
     workers: Sequence[int]
+    has_ranks: bool  # or else processes on this machine, which a user calls workers
+    jobs_have_mpi: bool
 
     def submit(self, worker: int, job: Job) -> None:
         """Give `job` to an idle worker."""
@@ -35,6 +37,7 @@ class Team(Protocol):
 class SoloTeam:
     size = 1
     workers: Sequence[int] = (0,)
+    has_ranks, jobs_have_mpi = True, False
 
     def submit(self, worker: int, job: Job) -> None:
         self._job = job

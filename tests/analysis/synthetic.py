@@ -2,21 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 
 from flockhpc.models.dossetti.physics import DossettiPhysics
-from flockhpc.results.statistics.replicas import Recording
+from flockhpc.results.statistics.recording import Recording
+from validation.synthetic import correlated
 
 ETA = 1.5
 LAMINAR = np.sin(ETA) / ETA
 PARAMETERS = {"n": 200, "mu": 20, "eta": ETA, "kappa": 1.0, "tc": 0.0, "initial": "translational"}
-
-
-def correlated(rng, size, time):
-    """A stationary Gaussian series of unit variance, with autocorrelation exp(-lag / time)."""
-    memory = np.exp(-1 / time)
-    shocks = rng.standard_normal(size) * np.sqrt(1 - memory**2)
-    return lfilter([1], [1, -memory], shocks, zi=[memory * rng.standard_normal()])[0]
 
 
 def telegraph(rng, size, high_law, low_law, warm_up=3000):

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from flockhpc.analysis import gaussian_crest, moments, power_spectrum
-from flockhpc.analysis.distribution import pooled_moments
+from flockhpc.analysis.distribution import PowerSums
 from tests.analysis.synthetic import correlated
 
 
@@ -13,7 +13,12 @@ def test_moments_of_replicas_equal_those_of_scipy_for_all_their_samples():
     values = np.concatenate(replicas)
     binder = 1 - np.mean(values**4) / (3 * np.mean(values**2) ** 2)
     expected = (values.var(), stats.skew(values), stats.kurtosis(values), binder)
-    assert pooled_moments(replicas)[:4] == pytest.approx(expected)
+    sums = PowerSums()
+    for replica in replicas:
+        sums.begin_run(replica.size)
+        for piece in np.array_split(replica, 7):
+            sums.add(piece)
+    assert sums.moments()[:4] == pytest.approx(expected)
 
 
 def test_errors_of_moments_match_their_scatter_in_correlated_series():

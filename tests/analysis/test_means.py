@@ -17,6 +17,7 @@ SERIES_WITH_ZERO_MEAN = {
     "correlated": lambda rng: correlated(rng, 20_000, 20),
     "long memory": lambda rng: correlated(rng, 10_000, 40),
     "oscillating": oscillating_with_slow_tail,
+    "weak slow mode": lambda rng: correlated(rng, 40_000, 3) + 0.1 * correlated(rng, 40_000, 300),
     "two states": lambda rng: telegraph(rng, 20_000, exponential(120), exponential(60)) - 2 / 3,
 }
 

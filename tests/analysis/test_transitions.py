@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from flockhpc.analysis import find_bursts, find_transitions, valley_depth
-from flockhpc.analysis.bursts import BurstLevels, trace_bursts
+from flockhpc.analysis.bursts import BurstLevels, BurstTracer
 from flockhpc.analysis.transitions import running_mean
 from tests.analysis.synthetic import correlated
 
@@ -49,8 +49,8 @@ def test_transitions_and_dwells_equal_those_of_a_plain_loop(series, first, high)
     assert list(found) == naive_stays(states, high, first)
 
 
-@given(SERIES)
-def test_bursts_equal_those_of_a_plain_loop(series):
+@given(SERIES, st.integers(1, 9))
+def test_bursts_equal_those_of_a_plain_loop(series, pieces):
     expected, laminar, burst = [], False, None
     for k, value in enumerate(series):
         if laminar and value < 0.4:
@@ -61,14 +61,15 @@ def test_bursts_equal_those_of_a_plain_loop(series):
             burst = None
         laminar |= value > 0.85
     path = find_transitions(series, 0.2, 0.75)
-    assert trace_bursts(series, path, BurstLevels(0.4, 0.85, 0.95), first=0).events.tolist() == expected
+    tracer = BurstTracer(BurstLevels(0.4, 0.85, 0.95), 0, 1.0)
+    parts = zip(np.array_split(series, pieces), np.array_split(path.is_high(), pieces), strict=True)
+    assert np.concatenate([*(tracer.add(*part)[0] for part in parts), tracer.finish()]).tolist() == expected
 
 
-@given(SERIES.filter(lambda series: series.size >= 7), st.sampled_from([1, 3, 7]))
+@given(SERIES.filter(lambda series: series.size >= 7), st.sampled_from([1, 2, 3, 6, 7]))
 def test_the_running_mean_equals_that_of_a_plain_loop(series, window):
-    half = window // 2
-    centres = [min(max(k, half), series.size - 1 - half) for k in range(1, series.size)]
-    expected = [series[0], *(series[k - half : k + half + 1].mean() for k in centres)]
+    starts = [min(max(k - window // 2, 0), series.size - window) for k in range(1, series.size)]
+    expected = [series[0], *(series[k : k + window].mean() for k in starts)]
     np.testing.assert_allclose(running_mean(series, window), expected, atol=1e-12)
 
 

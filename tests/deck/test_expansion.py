@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flockhpc.core.tasks import Run, Until
-from flockhpc.deck import sample_bytes
+from flockhpc.deck.runs import sample_bytes
 from tests.deck.samples import CLEAN, column, deck
 
 

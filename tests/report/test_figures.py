@@ -13,10 +13,12 @@ from matplotlib.figure import Figure
 from flockhpc import open_results
 from flockhpc.report import curves, distributions, phases, traces
 from flockhpc.report.choice import MOST_CURVES, families, typical
+from flockhpc.report.events import state_spans
 from flockhpc.report.findings import findings
 from flockhpc.report.panels import house_style, lay_out, panel_grid
 from flockhpc.report.snapshots import telling_snapshots
 from flockhpc.report.sweeps import find_sweeps
+from flockhpc.results.envelopes import envelope_of
 from tests.report.runs import curves_in, made_to_order
 from tests.support import ROOT
 
@@ -135,32 +137,32 @@ def test_critical_points_are_drawn_against_kappa(tmp_path):
     ]
 
 
-def test_the_findings_give_critical_points_with_the_span_of_their_brackets(tmp_path):
+def test_the_findings_give_critical_points_with_the_span_of_their_intervals(tmp_path):
     def statistics(p):
         return dwelling(float(p["initial"] == "translational" and p["eta"] < p["kappa"])) | {
-            "total_time_translational": 1000.0 if p["eta"] < p["kappa"] else 10.0,
-            "total_exits_translational": int(p["eta"] > p["kappa"]),
+            "total_time_translational": 1e5 if p["eta"] < p["kappa"] else 10.0,
+            "total_time_oscillatory": 1e5,
+            "total_exits_translational": 10 * int(p["eta"] > p["kappa"]),
         }
 
     parameters = {"n": 100, "mu": 0, "eta": ETA, "kappa": [0.7, 2.2], "initial": STARTS}
     (sweep,) = made_to_order(tmp_path, statistics, parameters=parameters)
-    assert "Critical points: eta_c = 0.75 to 2.25 on 2 lines (bracketed within 0.5 to 2.5)." in findings(
-        sweep
+    assert (
+        "Critical points: eta_c = 0.75 to 2.25 on 2 lines (confidence intervals within 0.5 to 2.5)."
+        in findings(sweep)
     )
 
 
-def test_the_crossover_lies_above_the_last_connectivity_with_free_transitions(tmp_path):
+def test_the_crossover_lies_above_the_last_connectivity_with_two_states(tmp_path):
     def statistics(p):
-        if p["eta"] == 2 and p["mu"] / p["n"] <= p["n"] / 1000:
-            return dwelling(0.5, exits=50) | {"valley_unsmoothed": 0.3}
-        return dwelling(1.0) | {
-            "valley_unsmoothed": 0.3 if p["eta"] == 1 else 1.0
-        }  # one escape also makes two peaks
+        coexist = p["eta"] == 2 and p["mu"] / p["n"] <= p["n"] / 1000
+        doubtful = (p["n"], p["mu"], p["eta"]) == (100, 20, 1)
+        return dwelling(1.0) | {"two_states": "yes" if coexist else "undecided" if doubtful else "no"}
 
     parameters = {"n": [100, 200], "connectivity": [0.1, 0.2, 0.3], "eta": ETA}
     (sweep,) = made_to_order(tmp_path, statistics, parameters=parameters)
     (panel,) = plot_named(phases.phase_plots(sweep), "crossover").figure.axes
-    np.testing.assert_allclose(curves_in(panel), [[[100, 0.15], [200, 0.25]]])
+    np.testing.assert_allclose(curves_in(panel), [[[100, 0.2], [200, 0.25]]])
 
 
 def test_a_sweep_of_a_thousand_points_gets_few_panels_and_says_what_is_left_out(tmp_path):
@@ -225,7 +227,7 @@ def test_a_long_series_is_thinned_without_losing_a_spike():
     series = np.full(3_000_002, 0.5)
     spikes = {17: 0.1, 1_048_576: 0.9, 2_222_222: 0.2, 3_000_000: 0.8}
     series[list(spikes)] = list(spikes.values())
-    index, values = traces.envelope(series)
+    index, values = traces._line(envelope_of(series, 0, series.size, 1.0, 1200))
     assert len(values) < 3000
     assert values[values != 0.5].tolist() == list(spikes.values())
     np.testing.assert_allclose(index[values != 0.5], list(spikes), atol=series.size / 1000)
@@ -234,7 +236,7 @@ def test_a_long_series_is_thinned_without_losing_a_spike():
 def test_the_shading_and_the_snapshots_agree_with_psi(switching):
     with open_results(switching) as results:
         (task,) = results.select(eta=2.094)
-        psi, times, spans = task.series["psi"], task.times, traces.state_spans(task, STATES)
+        psi, times, spans = task.series["psi"], task.times, state_spans(task, STATES, 0, np.inf)
         moments = {
             name: task.group["snapshots/time"][k] for name, k in telling_snapshots(task, STATES).items()
         }

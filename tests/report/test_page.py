@@ -63,7 +63,7 @@ def test_the_page_opens_with_the_stored_findings(switching, reported):
     (busy,) = (point for point in points if point["eta"] == 2.094)
     highest = max(points, key=lambda point: point["psi"])
     assert f"to {estimate(highest['psi'], highest['psi_err'])} (η = 1, translational start" in opening
-    assert f"between TranS and OscS: {sum(point['transitions'] for point in points)}, at " in opening
+    assert f"between TranS and OscS: {sum(max(point['transitions'], 0) for point in points)}, at " in opening
     assert f"{estimate(busy['dwell_oscillatory'], busy['dwell_oscillatory_err'])} in OscS" in opening
     assert f"{sum(point['region'] == 'III' for point in points)} in region III" in opening
 

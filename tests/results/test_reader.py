@@ -45,7 +45,7 @@ def output(tmp_path_factory):
 
 def test_plain_h5py_finds_the_documented_layout(output):
     with h5py.File(output / "results.h5") as file:
-        assert file.attrs["format_version"] == 2
+        assert file.attrs["format_version"] == 3
         assert file.attrs["deck"].startswith("# η as typed")
         assert json.loads(file.attrs["versions"])["flockhpc"] == __version__
         assert {"git_commit", "command", "date"} <= set(file.attrs)
@@ -103,9 +103,9 @@ def test_a_run_too_short_for_an_error_bar_says_so(output):
 
 def test_a_sweep_from_both_starts_has_regions_and_a_critical_point(tmp_path):
     parameters = {"n": 100, "mu": 0, "eta": [0.2, 0.3, 1.0, 1.2], "initial": ["translational", "oscillatory"]}
-    deck = small_deck(tmp_path / "deck.yaml", parameters=parameters, duration=1500)
+    deck = small_deck(tmp_path / "deck.yaml", parameters=parameters, replicas=5, duration=1500)
     with open_results(run_here(deck, tmp_path / "out")) as results:
-        assert results.summary["region"].tolist() == ["I"] * 4 + ["IV"] * 4
+        assert results.summary["region"].tolist() == ["I"] * 20 + ["IV"] * 20
         critical = results.critical_points
         row = critical["name"].tolist().index("eta_c")
         assert (critical["mu"][row], critical["eta_low"][row], critical["eta_high"][row]) == (0, 0.3, 1.0)

@@ -11,7 +11,7 @@ def test_rows_past_the_commit_are_written_over(tmp_path):
     file.append(committed, np.full((9, 2), np.nan))
     extent = file.append(committed, rows[2:])
     file.check_content(extent)
-    assert file.column(1, extent.rows).tolist() == rows[:, 1].tolist()
+    assert file.read(0, extent.rows).tolist() == rows.tolist()
 
 
 def test_results_do_not_depend_on_the_size_of_the_blocks_that_copy_them(tmp_path, monkeypatch):

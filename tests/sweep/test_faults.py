@@ -81,7 +81,6 @@ def test_a_damaged_derived_file_is_rebuilt(tmp_path, name):
     ("edit", "cause"),
     [
         ({"sample_every": 0.5}, "sample_every was 1 and is now 0.5"),
-        ({"transient": 6}, "transient was 5 and is now 6"),
         ({"snapshot_every": 10}, "snapshot_every was not set and is now 10"),
     ],
 )

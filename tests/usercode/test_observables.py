@@ -26,7 +26,7 @@ def without_drift(output):
     return {
         name: value
         for name, value in contents(output).items()
-        if "drift" not in name and "error_note" not in name
+        if "drift" not in name and "error_note" not in name and "analysis_keys" not in name
     }
 
 

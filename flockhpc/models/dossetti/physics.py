@@ -76,7 +76,14 @@ class DossettiPhysics(Physics):
         return parameters["eta"] == 0
 
     def regions(self, points: Sequence[Row], settings: Settings) -> Regions:
-        return regions.classify(points, [parameter.name for parameter in self.parameters], settings)
+        names = [parameter.name for parameter in self.parameters]
+        # A user's own detector is stored by point, so it must be asked with just the parameters.
+        return regions.classify(
+            points,
+            names,
+            lambda row: self.detector({name: row[name] for name in names if name in row}),
+            settings,
+        )
 
     def select(self, key: str, value: Value, columns: Mapping[str, np.ndarray]) -> NDArray[np.bool_] | None:
         if key in ("mu", "connectivity") and value == "global":

@@ -19,8 +19,7 @@ from flockhpc.core.tasks import Parameters
 from flockhpc.models.presentation import ALIGNED, AngularNoisePresentation
 
 _GLOBAL = 1.0  # the connectivity of mu = n - 1, as in a deck
-_VALLEY = 0.8  # P(Psi) has two peaks if it falls to this share of the lesser one between them
-_TWO_PEAKS, _SLOW, _ONE_PEAK = "two-peaked P(Ψ)", "region III alone", "neither"
+_TWO_STATES, _UNDECIDED, _ONE_STATE = "two states", "undecided", "one state"
 
 PHASE_DIAGRAM = PhaseDiagram(
     colours={"I": "#c9c9c9", "II": "#9ccbeb", "III": "#e8766a", "IV": "#f6d9a0"},
@@ -30,7 +29,8 @@ PHASE_DIAGRAM = PhaseDiagram(
     onsets=("eta_reversal",),
     borders_caption="The borders are ot: I to II, tb: II to III, bo: III to IV, to: II to IV, and c: I to "
     "IV; at μ = 0, reversal is where single particles begin to reverse their rotation.",
-    undecided_advice="A region needs both states to be visited: run both starts, or run longer.",
+    undecided_advice="The confidence intervals of both exit rates must agree on a region. Run both starts, and "
+    "add replicas: region I takes five of each at the default confidence.",
 )
 _CHARTS = (
     Chart(
@@ -69,29 +69,22 @@ _CHARTS = (
 
 def _coexistence(line: Sequence[Point]) -> str:
     """Whether the two states coexist anywhere along a line in eta."""
-    # One escape from the start also makes two peaks, so each state must have been left again.
-    if any(
-        point.get("valley_unsmoothed", 1) <= _VALLEY
-        and min(point.get("exits_translational", 0), point.get("exits_oscillatory", 0)) > 1
-        for point in line
-    ):
-        return _TWO_PEAKS
-    return _SLOW if any(point["region"] == "III" for point in line) else _ONE_PEAK
+    verdicts = {point["two_states"] for point in line}
+    return _TWO_STATES if "yes" in verdicts else _ONE_STATE if verdicts == {"no"} else _UNDECIDED
 
 
 _CROSSOVER = Crossover(
     "crossover",
     "Coexistence against N and μ/N",
-    "Whether TranS and OscS coexist at any sampled η. Two-peaked: P(Ψ) falls between its peaks to "
-    f"{_VALLEY:g} of the lesser one or below, and each state was left at least twice. Region III alone: "
-    "a point is in region III without that. The crossover lies midway between the highest two-peaked "
-    "connectivity and the next one. A coarse grid in η, or short runs, can miss coexistence.",
+    "Whether TranS and OscS coexist at any sampled η, by the column two_states. The crossover lies midway "
+    "between the highest connectivity with two states and the next one that has one state at every η. "
+    "A coarse grid in η can miss coexistence.",
     x="n",
     y="connectivity",
     restating=("mu",),
     includes=lambda point: 0 < point["connectivity"] < _GLOBAL,
     verdict=_coexistence,
-    colours={_TWO_PEAKS: "white", _SLOW: PHASE_DIAGRAM.colours["III"], _ONE_PEAK: "black"},
+    colours={_TWO_STATES: "white", _UNDECIDED: "#aaaaaa", _ONE_STATE: "black"},
 )
 
 

@@ -33,6 +33,10 @@ class VicsekPhysics(headings.HeadingPhysics):
     series = headings.series("length / step")
     presentation = VicsekPresentation(is_global)
 
+    def caution(self, parameters: Parameters) -> float:
+        # Clusters form and dissolve over tens of Psi's correlation times, and carry half of its error.
+        return 1.0 if is_global(parameters) else 10.0
+
     def select(self, key: str, value: Value, columns: Mapping[str, np.ndarray]) -> NDArray[np.bool_] | None:
         if key == "radius" and value == "global":
             return np.asarray(columns["radius"] == columns["box"])

@@ -1,82 +1,62 @@
 """The columns that average a point's series: means with error bars, and the shape of P(Psi)."""
 
 import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
-import numpy as np
-
-from flockhpc.analysis.distribution import pooled_crest, pooled_moments
-from flockhpc.analysis.means import Estimate, mean_with_error, pooled_mean
+from flockhpc.analysis.distribution import Crest, Moments
+from flockhpc.analysis.means import Estimate, pooled_mean
 from flockhpc.core.columns import Scalar
-from flockhpc.core.physics import Average
 from flockhpc.core.settings import Settings
-from flockhpc.results.statistics.replicas import EachReplica, PointSeries, Recording
-from flockhpc.results.statistics.states import States
+from flockhpc.results.statistics.recording import Recording
+from flockhpc.results.statistics.states import Verdict
+from flockhpc.results.statistics.tally import Tally
 
 FEW_TRANSITIONS = "too few transitions for an error bar"
+NOT_STORED = "neither a stored series nor a running mean covers these times; running the deck fills it in"
 _AT_REST = 1e-6
 
 
-def average(wanted: Average, runs: PointSeries, states: States | None, settings: Settings) -> Estimate:
+class RunMean(NamedTuple):
+    estimate: Estimate
+    samples: int
+
+
+def run_mean(tally: Tally, recording: Recording, settings: Settings) -> RunMean:
+    physics, means = recording.physics, tally.means
+    estimate = means.estimate(recording.sample_every, settings, physics.caution(recording.parameters))
+    # A noiseless run that has come to rest still creeps. Its error is its last digits, and no drift.
+    at_rest = means.count > 1 and means.high - means.low <= _AT_REST * abs(estimate.mean)
+    if at_rest and physics.is_noiseless(recording.parameters):
+        estimate = Estimate(estimate.mean, _AT_REST * abs(estimate.mean), math.nan, "")
+    if tally.kind == "rate":
+        per = int(recording.parameters["n"]) * recording.sample_every
+        estimate = estimate._replace(mean=estimate.mean / per, error=estimate.error / per)
+    return RunMean(estimate, means.count)
+
+
+def point_mean(runs: Sequence[RunMean], verdict: Verdict, settings: Settings) -> Estimate:
     """The mean of one series over the measured time of all replicas."""
-    estimates, samples = [], []
-    for replica, recording in enumerate(runs.recordings):
-        values = runs[replica].measured if wanted.name == "psi" else _measured(wanted, recording)
-        estimate = mean_with_error(values, sample_every=recording.sample_every, settings=settings)
-        estimates.append(_settled(values, estimate) if runs.noiseless else estimate)
-        samples.append(values.size)
-    estimate = pooled_mean(estimates, samples, settings)
+    estimate = pooled_mean([run.estimate for run in runs], [run.samples for run in runs], settings)
     # A few brief visits to the other state pass the test of correlation times, but carry the whole error.
-    if states and not estimate.note and states.transitions < settings.min_transitions:
-        returns = (path.transitions(first) > 1 for path, first in zip(states.paths, runs.firsts, strict=True))
-        if any(returns):
-            return Estimate(estimate.mean, math.nan, math.nan, FEW_TRANSITIONS)
+    if not estimate.note and verdict.returns and (verdict.transitions or 0) < settings.min_transitions:
+        return Estimate(estimate.mean, math.nan, math.nan, FEW_TRANSITIONS)
     return estimate
 
 
-def _settled(values: np.ndarray, estimate: Estimate) -> Estimate:
-    """A noiseless run that has come to rest still creeps. Its error is its last digits, and no drift."""
-    if values.size > 1 and float(values.max()) - float(values.min()) <= _AT_REST * abs(estimate.mean):
-        return Estimate(estimate.mean, _AT_REST * abs(estimate.mean), math.nan, "")
-    return estimate
-
-
-def _measured(wanted: Average, recording: Recording) -> np.ndarray:
-    values = np.asarray(recording.series[wanted.series], dtype=np.float64)
-    if wanted.kind == "rate":
-        values = values[max(recording.first_measured - 1, 0) :]
-        values = np.diff(values[np.isfinite(values)]) / (
-            int(recording.parameters["n"]) * recording.sample_every
-        )
-    else:
-        values = values[recording.first_measured :]
-    defined = np.isfinite(values)  # a user's observable may be undefined at times
-    values = values if defined.all() else values[defined]
-    return np.abs(values) if wanted.kind == "magnitude" else values
-
-
-def average_columns(runs: PointSeries, states: States | None, settings: Settings) -> dict[str, Scalar]:
-    estimates = {
-        wanted.name: average(wanted, runs, states, settings)
-        for wanted in runs.physics.all_averages()
-        if all(wanted.series in recording.series for recording in runs.recordings)
-    }
-
+def average_columns(estimates: Mapping[str, Estimate]) -> dict[str, Scalar]:
     columns: dict[str, Scalar] = {"correlation_time": estimates["psi"].correlation_time}
     notes: dict[str, list[str]] = {}
     for name, estimate in estimates.items():
         if name == "psi" or math.isfinite(estimate.mean):
             columns |= {name: estimate.mean, f"{name}_err": estimate.error}
+        if name in columns or estimate.note == NOT_STORED:
             notes.setdefault(estimate.note, []).append(name)
     columns["error_note"] = "; ".join(f"{note} ({', '.join(of)})" for note, of in notes.items() if note)
-    if runs.noiseless:
-        return columns
-    return columns | _shape_columns(runs, honest=math.isfinite(estimates["psi"].correlation_time))
+    return columns
 
 
-def _shape_columns(runs: PointSeries, *, honest: bool) -> dict[str, Scalar]:
-    replicas = EachReplica(lambda replica: runs[replica].measured, len(runs))
-    shape, crest = pooled_moments(replicas), pooled_crest(replicas)
-    particles = int(runs.recordings[0].parameters["n"])
+def shape_columns(shape: Moments, crest: Crest, particles: int, *, honest: bool) -> dict[str, Scalar]:
     columns: dict[str, Scalar] = {
         "skewness": shape.skewness,
         "kurtosis": shape.kurtosis,

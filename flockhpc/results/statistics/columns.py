@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from flockhpc.core.columns import Column, Dataset, text_column
+from flockhpc.core.columns import Column, Dataset, LongTable, text_column
 from flockhpc.core.physics import Physics, StateName
 from flockhpc.core.settings import Settings
 from flockhpc.storage.progress import STATUSES
@@ -32,7 +32,7 @@ PROGRESS_COLUMNS = {
 
 
 def _count(definition: str) -> Column:
-    return Column(definition, "1", 0)
+    return Column(f"{definition}; -1 if not measured", "1", -1)
 
 
 def _estimate(name: str, definition: str, units: str = "1") -> Columns:
@@ -60,6 +60,11 @@ def _order_parameter(time: str, psi: str) -> Columns:
         "measured_time": Column("the time after the transient, summed over replicas", time),
         "observation_time": Column("the length of a run from t = 0, averaged over replicas", time),
         "correlation_time": Column("the integral of Psi's autocorrelation over positive lags", time),
+        **_estimate("relaxation_time", "the slowest relaxation time of the observables", time),
+        "relaxation_note": text_column("why relaxation_time is NaN, or which observables it lacks"),
+        "two_states": text_column("yes | no | undecided: whether Psi moves between two long-lived states"),
+        "two_states_note": text_column("why two_states is undecided"),
+        "timescale_gap": Column("a lower limit on Psi's slowest time over its second slowest; 2 if Gaussian"),
         **_estimate("skewness", "the skewness of P(Psi)"),
         **_estimate("kurtosis", "the excess kurtosis of P(Psi): 0 for a Gaussian"),
         **_estimate("binder", "the Binder cumulant, 1 - <Psi^4> / (3 <Psi^2>^2)"),
@@ -93,15 +98,17 @@ def _two_states(high: StateName, low: StateName, time: str, psi: str) -> Columns
     return {
         "valley": Column("the density of smoothed Psi in its valley, over its lesser peak; 1 for one peak"),
         "valley_unsmoothed": Column("the same for Psi itself"),
-        "state_note": text_column("why no transitions are counted; empty if the states can be told apart"),
+        "state_note": text_column("why no transitions are counted; empty if they are"),
+        "detector_note": text_column("why the dwells may depend on sample_every"),
         "psi_lower": Column(f"the threshold below which a run enters {low.label}", psi),
         "psi_upper": Column(f"the threshold above which a run enters {high.label}", psi),
         "smoothing_time": Column("the time over which Psi is averaged before it meets the thresholds", time),
-        "transitions": _count("transitions either way in the measured time; 0 if state_note is not empty"),
+        "transitions": _count("transitions either way in the measured time"),
         "crossings": _count("passages between the thresholds in the measured time, noise included"),
         **_estimate(f"share_{high.name}", share),
         **_one_state(high, time),
         **_one_state(low, time),
+        "burst_note": text_column("why no bursts are counted; empty if they are"),
         "psi_burst": Column("the threshold below which a burst begins", psi),
         "psi_recovery": Column("the threshold above which a burst is over", psi),
         "bursts": _count("bursts that begin in the measured time"),
@@ -150,7 +157,8 @@ def column_names(physics: Physics) -> list[str]:
     others = TASK_ID_COLUMN | IDENTITY_COLUMNS | PROGRESS_COLUMNS | task_columns(plain, settings)
     others |= point_columns(plain, settings)
     # "task" and "computed_by" are attributes of a task's group, beside its parameters.
-    return [*(key.name for key in physics.parameters), *averages, *others, "region", "task", "computed_by"]
+    others |= {"region": Column(""), **physics.region_columns}
+    return [*(key.name for key in physics.parameters), *averages, *others, "task", "computed_by"]
 
 
 _TABLES = {
@@ -175,6 +183,7 @@ _TABLES = {
         "crossings, share of time and mean dwells for other smoothing times",
         "smoothing, dwell_*: {time}",
     ),
+    "density": ("P(Psi) in equal bins from its least value to its greatest", "low, high: {psi}"),
     "spectrum": (
         "the one-sided power spectral density of Psi, averaged over the modes of logarithmic bins",
         "frequency: 1/{time}; power: {power}",
@@ -186,7 +195,7 @@ _TABLES = {
 }
 
 
-def described(physics: Physics, **tables: np.ndarray) -> dict[str, Dataset]:
+def described(physics: Physics, **tables: np.ndarray | LongTable) -> dict[str, Dataset]:
     """The tables that have rows, with their definitions."""
     time, psi = physics.time_units, physics.series[0].units
     units = {"time": time, "psi": psi, "power": f"{_squared(psi)} {time}".removeprefix("1 ")}

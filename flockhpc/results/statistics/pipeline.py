@@ -1,111 +1,128 @@
-"""What a sweep computes for each task, and for the replicas of each point."""
+"""What a sweep computes for each task, and for the replicas of each point.
 
+Each analysis reads its runs twice, a piece at a time, so its memory does not depend on their length.
+"""
+
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from flockhpc.analysis.dwells import survival_curve
+from flockhpc.analysis.dwells import Dwells, survival_curve
 from flockhpc.analysis.fits import fit_laws
-from flockhpc.analysis.spectrum import power_spectrum
 from flockhpc.core.columns import Scalar, Statistics
 from flockhpc.core.settings import Settings
-from flockhpc.results.statistics.averages import average, average_columns
+from flockhpc.results.statistics.averages import average_columns, shape_columns
 from flockhpc.results.statistics.columns import described
-from flockhpc.results.statistics.events import (
-    Events,
+from flockhpc.results.statistics.event_columns import (
     burst_columns,
     by_kind,
-    find_events,
+    dwells_by_kind,
     sensitivity,
     state_columns,
 )
-from flockhpc.results.statistics.replicas import PointSeries, Recording
-from flockhpc.results.statistics.states import States, find_states, levels_for
+from flockhpc.results.statistics.first_pass import FirstPass
+from flockhpc.results.statistics.recording import Recording
+from flockhpc.results.statistics.second_pass import SecondPass
+from flockhpc.results.statistics.states import NOISELESS
+
+# Raise it with any change to a statistic: stored ones of another method are then never used again.
+METHOD = 2
+
+_OF_TASKS = ("spectrum", "transitions", "bursts")
 
 
 def analyse_task(recording: Recording, settings: Settings) -> Statistics:
     """One task's row, and its tables: spectrum, transitions, bursts, survival, sensitivity, smoothing."""
-    runs = PointSeries([recording])
-    (scalars, tables), states, events = _analyse(runs, settings)
-    tables |= described(
-        runs.physics, spectrum=power_spectrum(runs[0].measured, sample_every=recording.sample_every)
-    )
-    if states and states.paths[0].transitions():
-        high, low = runs.physics.states_under(settings)
-        switches = states.paths[0].events(high=high.name, low=low.name)
-        scalars["escape_time"] = float(switches["time"][0])
-        if not states.note:
-            tables |= described(runs.physics, transitions=switches)
-    if events.bursts:
-        tables |= described(runs.physics, bursts=events.bursts[0].events)
-    return Statistics(scalars, tables)
+    return analyse_alone(recording, settings, fits=False)[0]
 
 
-def pool_replicas(
-    recordings: Sequence[Recording], alone: Sequence[Statistics], settings: Settings
-) -> Statistics:
-    """One point's row, and its tables: survival, sensitivity, smoothing and fits.
+def pool_replicas(recordings: Sequence[Recording], settings: Settings) -> Statistics:
+    """One point's row, and its tables: density, survival, sensitivity, smoothing and fits.
 
     Replicas are judged together, so a point may show two states where each of its tasks alone does not.
-    `alone` holds the replicas' own statistics, if they are at hand; a lone one's save the work.
     """
-    runs = PointSeries(recordings)
-    if len(alone) != 1:
-        (scalars, tables), _, events = _analyse(runs, settings)
-    else:
-        scalars = {name: value for name, value in alone[0].scalars.items() if name != "escape_time"}
-        tables = {name: table for name, table in alone[0].tables.items() if name in _POOLED_TABLES}
-        most = max(int(scalars.get(name, 0)) for name in ("bursts", "transitions"))
-        events = _detect(runs, settings)[1] if most >= settings.min_fit_events else Events({}, [])
+    statistics, dwells = _analyse(recordings, settings, of_task=False)
+    return _of_point(statistics, dwells, recordings[0], settings)
 
-    fits = {kind: fit_laws(dwells, settings=settings) for kind, dwells in events.dwells.items()}
+
+def analyse_alone(
+    recording: Recording, settings: Settings, *, fits: bool = True
+) -> tuple[Statistics, Statistics]:
+    """A task's statistics, and those of a point that has no other replica."""
+    statistics, dwells = _analyse([recording], settings, of_task=True)
+    own = {name: table for name, table in statistics.tables.items() if name != "density"}
+    return statistics._replace(tables=own), _of_point(statistics, dwells if fits else {}, recording, settings)
+
+
+def _of_point(
+    statistics: Statistics, dwells: dict[str, Dwells], recording: Recording, settings: Settings
+) -> Statistics:
+    scalars = {name: value for name, value in statistics.scalars.items() if name != "escape_time"}
+    tables = {name: table for name, table in statistics.tables.items() if name not in _OF_TASKS}
+    fits = {kind: fit_laws(each, settings=settings) for kind, each in dwells.items()}
     for kind, rows in fits.items():
         if rows.size:
             scalars[f"law_{kind}"] = next((law.decode() for law in rows["law"][rows["best"]]), "none")
-    return Statistics(scalars, tables | described(runs.physics, fits=by_kind(fits)))
+    return Statistics(scalars, tables | described(recording.physics, fits=by_kind(fits)))
 
 
-_POOLED_TABLES = ("survival", "sensitivity", "smoothing")
+def _analyse(
+    recordings: Sequence[Recording], settings: Settings, *, of_task: bool
+) -> tuple[Statistics, dict[str, Dwells]]:
+    recording, first = recordings[0], FirstPass(recordings, settings, spectrum=of_task)
+    physics, estimates = recording.physics, first.estimates()
+    scalars = average_columns(estimates) | _durations(recordings, first) | _time_scales(recording, first)
+    tables = described(physics, density=first.distribution.density(), spectrum=first.spectrum.table())
+    if not physics.is_noiseless(recording.parameters):
+        shape, crest = first.powers.moments(), first.distribution.crest()
+        honest = math.isfinite(estimates["psi"].correlation_time)
+        scalars |= shape_columns(shape, crest, int(recording.parameters["n"]), honest=honest)
+    if first.levels is None:
+        return Statistics(scalars, tables), {}
+
+    second = SecondPass(recordings, first, settings, tables=of_task)
+    names = [state.name for state in physics.states_under(settings)]
+    dwells = dwells_by_kind(first, second, names)
+    in_high_state = dwells[names[0]].time if names[0] in dwells else float(scalars["measured_time"])
+    scalars |= state_columns(recording, first, dwells, settings)
+    scalars |= burst_columns(second, dwells, in_high_state, settings)
+    if first.detection and not first.verdict.note and math.isfinite(first.detection.first_switch):
+        scalars["escape_time"] = first.detection.first_switch
+    curves = {kind: survival_curve(each, settings=settings) for kind, each in dwells.items()}
+    tables |= described(physics, survival=by_kind(curves), **second.tables(recording))
+    if second.others:
+        tables |= described(physics, **sensitivity(second.others, first.levels.scale, recording, settings))
+    return Statistics(scalars, tables), dwells
 
 
-def statistics_suffice(
-    recording: Recording, settings: Settings, *, transitions: int | None, psi_err: float | None
-) -> bool:
-    """Whether `analyse_task` would now report at least `transitions`, and an error of at most `psi_err`."""
-    runs = PointSeries([recording])
-    levels = levels_for(recording, settings)
-    states = find_states(runs, levels, settings) if levels else None
-    if transitions is not None and (states.transitions if states else 0) < transitions:
-        return False
-    return psi_err is None or average(runs.physics.all_averages()[0], runs, states, settings).error <= psi_err
+def _time_scales(recording: Recording, first: FirstPass) -> dict[str, Scalar]:
+    found = first.verdict.two_states
+    columns: dict[str, Scalar] = {
+        "two_states": found.verdict,
+        "two_states_note": found.note,
+        "timescale_gap": found.gap,
+    }
+    if recording.physics.is_noiseless(recording.parameters):
+        return columns | {"relaxation_note": NOISELESS}
+    time, error, note = first.lagged.relaxation(float(recording.sample_every))
+    left_out = f"found without {', '.join(first.left_out)}, whose series are not stored" * bool(
+        first.left_out
+    )
+    return columns | {
+        "relaxation_time": time,
+        "relaxation_time_err": error,
+        "relaxation_note": "; ".join(filter(None, [note, left_out])),
+    }
 
 
-def _detect(runs: PointSeries, settings: Settings) -> tuple[States | None, Events]:
-    levels = levels_for(runs.recordings[0], settings)
-    if levels is None:
-        return None, Events({}, [])
-    states = find_states(runs, levels, settings)
-    return states, find_events(runs, states, settings)
-
-
-def _analyse(runs: PointSeries, settings: Settings) -> tuple[Statistics, States | None, Events]:
-    """What a task and a point have in common."""
-    states, events = _detect(runs, settings)
-    scalars = average_columns(runs, states, settings) | _durations(runs)
-    if states is None:
-        return Statistics(scalars, {}), None, events
-    scalars |= state_columns(runs, states, events, settings) | burst_columns(runs, states, events, settings)
-    curves = {kind: survival_curve(dwells, settings=settings) for kind, dwells in events.dwells.items()}
-    tables = described(runs.physics, survival=by_kind(curves))
-    if states.crossings > len(runs):  # more than the one-way escapes
-        tables |= described(runs.physics, **sensitivity(runs, states.levels, settings))
-    return Statistics(scalars, tables), states, events
-
-
-def _durations(runs: PointSeries) -> dict[str, Scalar]:
-    spans = [(run.values.size - 1, run.values.size - max(run.first, 1), run.sample_every) for run in runs]
+def _durations(recordings: Sequence[Recording], first: FirstPass) -> dict[str, Scalar]:
+    spans = [
+        (length - 1, length - max(run.first_measured, 1), run.sample_every)
+        for run, length in zip(recordings, first.lengths, strict=True)
+    ]
     whole, measured, sample_every = np.maximum(spans, 0).T
     return {
         "measured_time": float(measured @ sample_every),
-        "observation_time": float(whole @ sample_every) / len(runs),
+        "observation_time": float(whole @ sample_every) / len(recordings),
     }

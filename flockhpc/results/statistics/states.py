@@ -1,23 +1,24 @@
-"""Whether a model's two states can be told apart in a point's runs, and each run's path between them."""
+"""The detector of a point, and the one rule for whether its crossings are transitions."""
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
-import numpy as np
-
-from flockhpc.analysis.arrays import ReplicaSeries
-from flockhpc.analysis.transitions import StatePath, running_mean, trace, window_of
-from flockhpc.analysis.valley import pooled_valley
+from flockhpc.analysis.gap import NO, UNDECIDED, YES, BlockPairs, TwoStates
+from flockhpc.analysis.transitions import window_of
 from flockhpc.core.settings import Settings
-from flockhpc.results.statistics.replicas import PointSeries, Recording
+from flockhpc.results.statistics.recording import Recording
 
-NOISY = "states cannot be told apart: the noise in Psi is as large as the gap between them"
-ONE_PEAK = "states cannot be told apart: P(Psi) has no clear second peak"
+NOISY = "states cannot be told apart: the noise in Psi is as large as the gap between the thresholds"
+ONE_STATE = "states cannot be told apart: the data show one state, so the crossings are its fluctuations"
+STATELESS = "states cannot be told apart: Psi never passed a threshold"
+TOO_COARSE = "sample_every is too coarse for the smoothing time"
+NOISELESS = "a run with no noise has no fluctuations to judge"
+
+_LONGEST_WINDOW = 1 << 18  # samples
 
 
 class Levels(NamedTuple):
-    """Values of Psi, and two times over which it is averaged."""
+    """The thresholds as values of Psi, and two times over which it is averaged."""
 
     lower: float
     upper: float
@@ -26,16 +27,26 @@ class Levels(NamedTuple):
     smoothing: float  # before it meets the thresholds
     peak_smoothing: float  # before its peaks are sought
 
+    @property
+    def distinct(self) -> bool:
+        return self.upper - self.lower > 1e-9
 
-class States(NamedTuple):
-    """If `note` says that the states cannot be told apart, each path holds at most its one-way escape."""
 
-    levels: Levels
-    paths: list[StatePath]
-    note: str
-    valley: float
-    crossings: int  # in the measured time, whether or not they are transitions
-    transitions: int
+class Crossings(NamedTuple):
+    """What the detector saw in the measured time of all replicas."""
+
+    total: int
+    returns: bool  # whether some run crossed more than once
+    has_state: bool  # whether Psi was ever beyond a threshold
+
+
+class Verdict(NamedTuple):
+    """Columns, error bars, `until` and the report all take this from `judge`."""
+
+    two_states: TwoStates
+    note: str = ""  # why the crossings are no transitions
+    transitions: int | None = None
+    returns: bool = False
 
 
 def levels_for(recording: Recording, settings: Settings) -> Levels | None:
@@ -44,48 +55,48 @@ def levels_for(recording: Recording, settings: Settings) -> Levels | None:
     lower, upper = settings.lower_threshold or detector.lower, settings.upper_threshold or detector.upper
     if lower is None or upper is None or not recording.physics.states_under(settings):
         return None
-    time = detector.smoothing if settings.smoothing is None else settings.smoothing
+    time = _smoothing_time(recording, settings)
     # Thresholds that a user gives are meant for Psi itself, unless a smoothing comes with them.
     smoothing = time if settings.lower_threshold is None or settings.smoothing else 0.0
     scale = detector.scale
     return Levels(lower * scale, upper * scale, scale, detector.noise, smoothing, time)
 
 
-def find_states(runs: PointSeries, levels: Levels, settings: Settings) -> States:
-    """One verdict for all of a point's replicas, from their pooled P(Psi)."""
-    if levels.upper - levels.lower <= max(settings.min_gap * levels.noise, 1e-9):
-        return States(levels, [_escape_alone(run, levels) for run in runs], NOISY, math.nan, 0, 0)
-
-    paths = [paths_of(run, levels.smoothing, [(levels.lower, levels.upper)])[0] for run in runs]
-    crossings = sum(path.transitions(first) for path, first in zip(paths, runs.firsts, strict=True))
-    valley = pooled_valley(runs, levels.lower, levels.upper, levels.peak_smoothing)
-    if valley <= settings.max_valley or all(map(_has_no_return, paths, runs.firsts)):
-        return States(levels, paths, "", valley, crossings, crossings)
-    return States(levels, [_escape_alone(run, levels) for run in runs], ONE_PEAK, valley, crossings, 0)
+def _smoothing_time(recording: Recording, settings: Settings) -> float:
+    if settings.smoothing is not None:
+        return settings.smoothing
+    return recording.physics.detector(recording.parameters).smoothing
 
 
-def paths_of(
-    run: ReplicaSeries, smoothing: float, thresholds: Iterable[tuple[float, float]]
-) -> list[StatePath]:
-    """The run's path for each pair of thresholds."""
-    window = window_of(smoothing, run.sample_every)
-    smooth = running_mean(run.values, window)
-    return [trace(smooth, lower, upper, run.sample_every, window) for lower, upper in thresholds]
+def window_for(smoothing: float, recording: Recording) -> int:
+    return min(window_of(smoothing, recording.sample_every), _LONGEST_WINDOW)
 
 
-def _has_no_return(path: StatePath, first: int) -> bool:
-    """Such a run has no second peak to show, and no noise to mistake for transitions."""
-    return path.transitions() <= 1 or path.transitions(first) == 0
+def judge(
+    recording: Recording, pairs: BlockPairs, crossings: Crossings | None, settings: Settings
+) -> Verdict:
+    """Transitions are what the detector saw, unless the data show that there is one state."""
+    found, levels = _two_states(recording, pairs, settings), levels_for(recording, settings)
+    if levels is None:
+        return Verdict(found)
+    if crossings is None or (
+        levels.upper - levels.lower <= settings.min_gap * levels.noise and found.verdict != YES
+    ):
+        return Verdict(found, NOISY)
+    if not crossings.has_state:
+        return Verdict(found, STATELESS)
+    # A run that crosses once has no noise to mistake for transitions, and may not show its second state yet.
+    if found.verdict == NO and crossings.returns and settings.max_valley < 1:
+        return Verdict(found, ONE_STATE)
+    return Verdict(found, "", crossings.total, crossings.returns)
 
 
-def _escape_alone(run: ReplicaSeries, levels: Levels) -> StatePath:
-    """The run lives on the side of its median, from the time that it first gets there."""
-    index: list[int] = []
-    high: list[bool] = []
-    if run.measured.size:
-        divide = max((levels.lower + levels.upper) / 2, 2 * levels.noise)
-        home = bool(np.median(run.measured) > divide)
-        arrival = int(np.argmax((run.values > divide) == home))
-        index, high = ([0, arrival], [not home, home]) if arrival else ([0], [home])
-    entries = np.array(index, np.intp)
-    return StatePath(entries, np.array(high, bool), np.zeros_like(entries), run.values.size, run.sample_every)
+def _two_states(recording: Recording, pairs: BlockPairs, settings: Settings) -> TwoStates:
+    if recording.physics.is_noiseless(recording.parameters):
+        return TwoStates(UNDECIDED, math.nan, NOISELESS)
+    # A state outlasts the time over which the model's noise and bursts are averaged away.
+    shortest = recording.physics.detector(recording.parameters).smoothing / recording.sample_every
+    found = pairs.judge(shortest)
+    if found.verdict == NO and 0 < shortest < 1:
+        return found._replace(verdict=UNDECIDED, note="sample_every is too coarse to rule out brief states")
+    return found

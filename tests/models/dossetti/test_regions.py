@@ -1,28 +1,35 @@
+import math
+
+import numpy as np
 import pytest
 
 from flockhpc.analysis import Settings
 from flockhpc.models.dossetti.physics import DossettiPhysics
 from flockhpc.models.dossetti.regions import CRITICAL_COLUMNS
+from validation.synthetic import chain_totals
 
-classify_regions = DossettiPhysics().regions
+
+def classify_regions(points, settings):
+    return DossettiPhysics().regions(points, settings)[:2]
+
 
 T = 20_000.0
-# For each start: time in TranS, time in OscS, exits from TranS, exits from OscS.
+# For each start, over eight replicas: time in TranS, time in OscS, exits from TranS, exits from OscS.
 BEHAVIOUR = {
-    "I": ((T, 0, 0, 0), (0, T, 0, 0)),
-    "II": ((T, 0, 0, 0), (T - 500, 500, 0, 1)),
-    "bursty II": ((T - 50, 50, 10, 10), (T - 90, 90, 9, 10)),
-    "border": ((0.95 * T, 0.05 * T, 20, 20), (0.95 * T, 0.05 * T, 20, 20)),
-    "barely III": ((T, 0, 0, 0), (T / 2, T / 4, 1, 2)),
-    "III": ((T / 2, T / 2, 40, 40), (T / 2, T / 2, 40, 40)),
-    "IV": ((30, T - 30, 1, 0), (0, T, 0, 0)),
+    "I": ((8 * T, 0, 0, 0), (0, 8 * T, 0, 0)),
+    "II": ((8 * T, 0, 0, 0), (8 * T - 4000, 4000, 0, 8)),
+    "bursty II": ((8 * T - 400, 400, 80, 80), (8 * T - 720, 720, 72, 80)),
+    "border": ((7.6 * T, 0.4 * T, 20, 20), (7.6 * T, 0.4 * T, 20, 20)),
+    "one escape": ((T, 0, 0, 0), (T / 2, T / 2, 0, 1)),
+    "III": ((4 * T, 4 * T, 40, 40), (4 * T, 4 * T, 40, 40)),
+    "IV": ((240, 8 * T - 240, 8, 0), (0, 8 * T, 0, 0)),
 }
 
 
 def point(eta, initial, behaviour, **changes):
     time_t, time_o, down, up = behaviour
     ring = "co_rotating" if initial == "oscillatory" else "auto"
-    row = {"model": "dossetti", "n": 200, "mu": 20, "eta": eta, "initial": initial, "ring": ring}
+    row = {"model": "dossetti", "n": 200, "mu": 20, "eta": eta, "initial": initial, "ring": ring, "tc": 10.0}
     row |= {"psi": eta, "measured_time": T - 1000, "observation_time": T}
     row |= {"total_time_translational": time_t, "total_time_oscillatory": time_o}
     return row | {"total_exits_translational": down, "total_exits_oscillatory": up} | changes
@@ -51,9 +58,9 @@ def brackets(critical):
         (["I", "II", "IV"], ["I", "II", "IV"], {"eta_ot": (0, 1), "eta_to": (1, 2)}),
         (["I", "I", "IV"], ["I", "I", "IV"], {"eta_c": (1, 2)}),
         (["II", "I", "IV"], ["II", "III", "IV"], {"eta_tb": (0, 1), "eta_bo": (1, 2)}),
-        (["I", "II", "I", "II", "II"], ["I", "II", "I", "II", "II"], {"eta_ot": (0, 3)}),
+        (["I", "II", "I", "II", "II"], ["I", "II", "I", "II", "II"], {"eta_ot": (0, 1)}),
         (["II", "II"], ["II", "II"], {}),
-        (["II", "barely III", "IV"], ["II", "undecided", "IV"], {"eta_tb": (0, 2), "eta_bo": (1, 2)}),
+        (["II", "one escape", "IV"], ["II", "undecided", "IV"], {"eta_to": (0, 2)}),
     ],
     ids=[
         "four regions",
@@ -65,7 +72,7 @@ def brackets(critical):
         "doubtful",
     ],
 )
-def test_a_line_gives_its_regions_and_brackets_in_any_order(kinds, regions, expected):
+def test_a_line_gives_its_regions_and_intervals_in_any_order(kinds, regions, expected):
     found, critical = classify_regions(line(*kinds)[::-1], Settings())
     assert found[::-2] == found[-2::-2] == regions
     assert brackets(critical) == expected
@@ -77,7 +84,7 @@ def test_a_critical_point_carries_its_line_and_its_observation_time():
         (20, 0.5, T),
         (4, 1.5, T),
     ]
-    assert set(critical[0]) == {"model", "n", "mu", "ring", *CRITICAL_COLUMNS}
+    assert set(critical[0]) == {"model", "n", "mu", "ring", "tc", *CRITICAL_COLUMNS}
 
 
 def test_one_start_decides_only_where_it_visits_both_states():
@@ -88,16 +95,72 @@ def test_one_start_decides_only_where_it_visits_both_states():
 
 
 def test_one_escape_among_many_replicas_leaves_a_point_in_region_one():
-    rows = [point(1.0, "translational", (8 * T, 0, 0, 0)), point(1.0, "oscillatory", (T / 2, 7.5 * T, 0, 1))]
+    rows = [
+        point(1.0, "translational", (16 * T, 0, 0, 0)),
+        point(1.0, "oscillatory", (T / 2, 15.5 * T, 0, 1)),
+    ]
     assert classify_regions(rows, Settings())[0] == ["I", "I"]
 
 
-def test_one_peaked_runs_on_opposite_sides_of_the_middle_are_not_region_three():
-    rows = [point(1.0, "translational", BEHAVIOUR["IV"][0]), point(1.0, "oscillatory", BEHAVIOUR["II"][1])]
+def test_one_run_from_each_start_with_no_exit_decides_nothing_but_has_an_estimate():
+    rows = [point(1.0, "translational", (T, 0, 0, 0)), point(1.0, "oscillatory", (0, T, 0, 0))]
+    found = DossettiPhysics().regions(rows, Settings())
+    assert found.names == ["undecided"] * 2
+    assert found.cells[0] == {"region_options": "I II III IV", "region_estimate": "I"}
+
+
+@pytest.mark.parametrize(
+    ("means", "error", "region"),
+    [
+        ((0.1, 0.1), 0.01, "IV"),
+        ((0.6, 0.6), 0.01, "II"),
+        ((0.3, 0.3), 0.1, "undecided"),
+        ((0.1, 0.1), math.nan, "undecided"),
+        ((0.1, 0.6), 0.01, "undecided"),
+    ],
+)
+def test_one_state_is_placed_by_the_interval_of_its_mean(means, error, region):
+    about = {"two_states": "no", "psi_err": error, "psi_lower": 0.2, "psi_upper": 0.5}
+    rows = [
+        point(1.0, start, (math.nan, math.nan, -1, -1), psi=mean, **about)
+        for start, mean in zip(("translational", "oscillatory"), means, strict=True)
+    ]
+    assert classify_regions(rows, Settings())[0] == [region] * 2
     assert (
-        classify_regions([row | {"state_note": "one peak"} for row in rows], Settings())[0]
+        classify_regions([row | {"two_states": "undecided"} for row in rows], Settings())[0]
         == ["undecided"] * 2
     )
+
+
+def test_an_interval_that_the_line_does_not_reach_is_missing():
+    weak = (point(0.0, "translational", (T, 0, 0, 0)), point(0.0, "oscillatory", (0, T, 0, 0)))
+    (found,) = classify_regions([*weak, *line("I", "II")[2:]], Settings())[1]
+    assert (found["eta"], found["eta_high"]) == (0.5, 1) and math.isnan(found["eta_low"])
+
+
+@pytest.mark.parametrize("replicas", [1, 6])
+def test_the_intervals_of_critical_points_cover_the_truth(replicas):
+    """ln(rate) is linear in eta for each state, so each border is known."""
+    rng, hits = np.random.default_rng(replicas), []
+    for _ in range(60):
+        shift = rng.uniform(0, 0.1)
+        truth = {
+            "eta_ot": 0.5 + shift,
+            "eta_tb": 1.5 + shift - math.log(19) / 20,
+            "eta_bo": 1.5 + shift + math.log(19) / 20,
+        }
+        rows = []
+        for eta in np.arange(0, 2, 0.1).tolist():
+            up = min(math.log(2) / T * math.exp(15 * (eta - 0.5 - shift)), 10 / T)
+            down = min(10 / T * math.exp(20 * (eta - 1.5 - shift)), 400 / T)
+            rows += [
+                point(eta, start, chain_totals(rng, down, up, T, replicas, start == "translational"))
+                for start in ("translational", "oscillatory")
+            ]
+        for row in classify_regions(rows, Settings())[1]:
+            if row["name"] in truth:
+                hits.append(not (truth[row["name"]] < row["eta_low"] or truth[row["name"]] > row["eta_high"]))
+    assert len(hits) > 150 and np.mean(hits) > 0.95 - 3.5 * math.sqrt(0.95 * 0.05 / len(hits))
 
 
 def test_each_ring_has_a_line_of_its_own():
@@ -108,13 +171,13 @@ def test_each_ring_has_a_line_of_its_own():
 def test_reversals_set_in_at_one_for_each_particle_in_the_observation_time():
     rows = line("I", "IV", "IV", "IV", mu=0)
     for row, each in zip(rows, [500, 0, 500, 0.9, 500, 1.1, 500, 500], strict=True):
-        row["reversal_rate"] = each / T
+        row["reversal_rate"], row["reversal_rate_err"] = each / T, 0.01 / T
     assert brackets(classify_regions(rows, Settings())[1]) == {"eta_c": (0, 1), "eta_reversal": (1, 2)}
 
 
 def test_points_without_data_or_without_the_two_states_get_no_region():
     rows = [
-        {"model": "dossetti", "n": 9, "mu": 0, "eta": 1.0, "initial": "oscillatory"},
+        {"model": "dossetti", "n": 9, "mu": 0, "eta": 1.0, "initial": "oscillatory", "tc": 10.0},
         point(1.0, "state-abc", BEHAVIOUR["III"][0]),
         point(1.0, "translational", BEHAVIOUR["IV"][0], mu=199),
         *line("I", measured_time=0.0),

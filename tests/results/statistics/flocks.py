@@ -5,7 +5,7 @@ import numpy as np
 from flockhpc.core.model import HISTOGRAM_BINS
 from flockhpc.core.tasks import Run, Task
 from flockhpc.models import get_model
-from flockhpc.results.statistics.replicas import Recording
+from flockhpc.results.statistics.recording import Recording
 
 
 def simulate(duration, transient=1000, replica=0, **given):

@@ -1,7 +1,6 @@
 import subprocess
 import sys
 import tracemalloc
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -17,10 +16,10 @@ from flockhpc.results.statistics.columns import point_columns, task_columns
 from flockhpc.results.statistics.pipeline import (
     analyse_task,
     pool_replicas,
-    statistics_suffice,
 )
-from flockhpc.results.statistics.replicas import Recording
-from flockhpc.results.statistics.states import NOISY, ONE_PEAK
+from flockhpc.results.statistics.recording import Recording
+from flockhpc.results.statistics.states import NOISY, ONE_STATE, TOO_COARSE
+from flockhpc.results.statistics.watch import Watch
 from tests.analysis.synthetic import LAMINAR, correlated, exponential, flock_like, recording, telegraph
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -38,7 +37,7 @@ def steady(high, size=20_000, seed=0):
 
 
 def pooled(recordings, chosen=DEFAULTS):
-    return pool_replicas(recordings, [analyse_task(each, chosen) for each in recordings], chosen)
+    return pool_replicas(recordings, chosen)
 
 
 def assert_storable(findings, columns):
@@ -62,10 +61,10 @@ def test_a_switching_run_fills_every_column_and_table():
         assert set(findings.scalars) == set(columns)
         assert all(value == value for value in findings.scalars.values())
     assert set(task.tables) == {"spectrum", "transitions", "bursts", "survival", "sensitivity", "smoothing"}
-    assert set(point.tables) == {"survival", "sensitivity", "smoothing", "fits"}
+    assert set(point.tables) == {"density", "survival", "sensitivity", "smoothing", "fits"}
 
     row = task.scalars
-    assert (row["psi"], row["rotation"]) == (psi[1001:].mean(), 0.25)
+    assert (row["psi"], row["rotation"]) == pytest.approx((psi[1001:].mean(), 0.25), rel=1e-14)
     assert row["reversal_rate"] == pytest.approx(3 / 200 / 0.5)
     assert (row["measured_time"], row["observation_time"]) == (9499.5, 9999.5)
     assert row["transitions"] == np.sum(task.tables["transitions"].values["time"] > 500)
@@ -99,14 +98,67 @@ def test_a_wide_single_peak_is_not_counted_as_transitions(centre, tc):
         psi = LAMINAR * np.abs(centre + 0.17 * correlated(np.random.default_rng(seed), 20_000, 5))
         findings = analyse_task(recording(psi, tc=tc), DEFAULTS)
         row = findings.scalars
-        assert (row["state_note"], row["transitions"]) == (ONE_PEAK, 0) and row["crossings"] > 10
-        assert "dwell_translational" not in row and "transitions" not in findings.tables
+        if tc < 1:  # a sample every ten correlation times could miss a state, so the crossings stand
+            assert (row["two_states"], row["detector_note"]) == ("undecided", TOO_COARSE)
+            continue
+        assert (row["two_states"], row["state_note"]) == ("no", ONE_STATE) and row["crossings"] > 10
+        assert not [
+            name for name in row if name.startswith(("transitions", "dwell", "exit", "total", "escape"))
+        ]
+        assert "transitions" not in findings.tables
+    assert (
+        analyse_task(recording(psi, tc=tc), Settings(max_valley=1)).scalars["transitions"] == row["crossings"]
+    )
+
+
+def test_two_states_with_one_peak_are_counted():
+    rng = np.random.default_rng(1)
+    high = telegraph(rng, 100_000, exponential(100), exponential(300))
+    psi = LAMINAR * np.abs(np.where(high, 0.55, 0.3) + 0.15 * correlated(rng, high.size, 2))
+    row = analyse_task(recording(psi, tc=10.0), DEFAULTS).scalars
+    assert row["valley_unsmoothed"] == 1 and row["two_states"] == "yes"
+    assert row["transitions"] == row["crossings"] > 100
+    assert abs(row["relaxation_time"] - 75) < 3.5 * row["relaxation_time_err"] < 40
+
+
+@pytest.mark.parametrize("every", [4, 8])
+def test_coarser_samples_give_the_same_dwells(every):
+    rng = np.random.default_rng(2)
+    high = telegraph(rng, 200_000, exponential(900), exponential(300))
+    psi = LAMINAR * np.abs(np.where(high, 0.75, 0.12) + 0.12 * correlated(rng, high.size, 1.5))
+    fine, coarse = (
+        analyse_task(recording(psi[::k], sample_every=k, tc=10.0), DEFAULTS).scalars for k in (1, every)
+    )
+    assert coarse["smoothing_time"] > 0 and coarse["detector_note"] == ""
+    for name in ("dwell_translational", "dwell_oscillatory"):
+        assert abs(coarse[name] - fine[name]) < 2 * np.hypot(coarse[f"{name}_err"], fine[f"{name}_err"])
+
+
+def test_samples_too_coarse_for_the_smoothing_or_the_dwells_say_so():
+    psi = switching(1, 200_000)
+    assert (
+        analyse_task(recording(psi[::12], sample_every=12, tc=10.0), DEFAULTS).scalars["detector_note"]
+        == TOO_COARSE
+    )
+    assert "brief" in analyse_task(recording(psi[::12], sample_every=12), DEFAULTS).scalars["detector_note"]
+
+
+def test_a_run_that_never_passes_a_threshold_has_no_count():
+    row = analyse_task(recording(np.full(900, 0.4 * LAMINAR)), DEFAULTS).scalars
+    assert "never passed" in row["state_note"] and not row.keys() & {"transitions", "bursts"}
 
 
 @pytest.mark.parametrize("parameters", [{"n": 4, "mu": 2}, {"eta": 2.9}, {"eta": np.pi}])
 def test_states_closer_than_the_noise_are_not_told_apart(parameters):
-    row = analyse_task(recording(switching(2), **parameters), DEFAULTS).scalars
-    assert (row["state_note"], row["transitions"]) == (NOISY, 0)
+    psi = np.abs(0.07 * correlated(np.random.default_rng(2), 20_000, 3))
+    row = analyse_task(recording(psi, **parameters), DEFAULTS).scalars
+    assert row["state_note"] == row["burst_note"] == NOISY
+    assert not [name for name in row if name.startswith(("transitions", "bursts", "total", "escape"))]
+
+
+def test_two_clear_states_overrule_the_expected_noise():
+    row = analyse_task(recording(switching(2), n=4, mu=2), DEFAULTS).scalars
+    assert row["two_states"] == "yes" and row["transitions"] > 100
 
 
 def test_thresholds_can_be_set_and_are_recorded():
@@ -144,8 +196,27 @@ def test_a_few_visits_to_the_other_state_give_no_error_bar():
 
 
 def test_another_model_gets_averages_and_no_states():
-    row = pooled([Recording(VicsekPhysics(), {"n": 100, "eta": 1.0}, 1.0, 0, {"psi": steady(True)})]).scalars
+    row = pooled(
+        [
+            Recording(
+                VicsekPhysics(), {"n": 100, "eta": 1.0, "radius": 1, "box": 1}, 1.0, 0, {"psi": steady(True)}
+            )
+        ]
+    ).scalars
     assert row["psi_err"] > 0 and not row.keys() & {"state_note", "transitions"}
+
+
+def test_a_model_with_hidden_slow_modes_needs_a_longer_run_for_an_error_bar():
+    psi = 0.5 + 0.05 * correlated(np.random.default_rng(1), 200_000, 100)
+
+    def has_error(size, radius):
+        parameters = {"n": 100, "eta": 1.5, "radius": radius, "box": 10.0}
+        return (
+            pooled([Recording(VicsekPhysics(), parameters, 1.0, 0, {"psi": psi[:size]})]).scalars["psi_err"]
+            > 0
+        )
+
+    assert has_error(30_000, 10.0) and not has_error(30_000, 1.0) and has_error(200_000, 1.0)
 
 
 def test_the_end_of_one_replica_is_never_joined_to_the_start_of_the_next():
@@ -164,30 +235,59 @@ def test_replicas_add_their_events_and_shrink_the_errors():
         assert point.scalars[name] == pytest.approx(np.mean([task[name] for task in tasks]) / 2, rel=0.1)
 
 
-class OnDisk(Mapping):
-    """Like a stored series, it is a new array at each look-up."""
+class Endless:
+    """Like a stored series, it gives just the samples that are asked for, and it counts them."""
 
-    psi = steady(np.arange(100_000) // 20_000 % 2 == 0, 100_000)
+    period = switching(6, 1 << 16)
 
-    def __getitem__(self, name):
-        return {"psi": self.psi}[name].copy()
-
-    def __iter__(self):
-        return iter(["psi"])
+    def __init__(self, size):
+        self.size, self.read = size, 0
 
     def __len__(self):
-        return 1
+        return self.size
+
+    def __getitem__(self, samples):
+        indices = np.arange(*samples.indices(self.size))
+        self.read += indices.size
+        return self.period[indices % self.period.size]
 
 
-def test_pooling_holds_one_replica_at_a_time():
-    run = recording([])._replace(series=OnDisk())
-    findings = analyse_task(run, DEFAULTS)
-    few_fits = Settings(min_fit_events=10**6)
-    tracemalloc.start()
-    pool_replicas([run] * 24, [findings] * 24, few_fits)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 8 * OnDisk.psi.nbytes
+def test_memory_grows_neither_with_a_runs_length_nor_with_its_events():
+    peaks = []
+    analyse_task(recording(switching(1)), DEFAULTS)  # the imports
+    for size in (1 << 20, 1 << 22):
+        psi = Endless(size)
+        tracemalloc.start()
+        found = analyse_task(recording([])._replace(series={"psi": psi}), DEFAULTS)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        assert psi.read == 2 * size
+    assert peaks[1] < peaks[0] + 2e6 < 40e6
+    table = found.tables["transitions"].values
+    assert table.size == sum(map(len, table.parts())) == found.scalars["transitions"] > 40_000
+
+
+def test_a_look_of_the_stopping_rule_reads_only_what_is_new():
+    psi = Endless(100_000)
+    run = recording([])._replace(series={"psi": psi})
+    watch = Watch(run, DEFAULTS)
+    for psi.size in (100_000, 110_000, 121_000):
+        assert watch.suffices(run, DEFAULTS, transitions=1, psi_err=1.0)
+        assert psi.read == psi.size
+
+
+def test_statistics_do_not_depend_on_the_size_of_the_pieces(monkeypatch):
+    run = recording(switching(7), first=333, tc=10.0)
+    whole = analyse_task(run, DEFAULTS)
+    monkeypatch.setattr("flockhpc.results.statistics.recording.PIECE", 997)
+    cut = analyse_task(run, DEFAULTS)
+    for name, value in whole.scalars.items():
+        assert cut.scalars[name] == (
+            value if isinstance(value, str) else pytest.approx(value, nan_ok=True)
+        ), name
+    assert all(cut.scalars[name] == whole.scalars[name] for name in ("psi", "psi_err", "timescale_gap"))
+    for name in ("transitions", "bursts", "survival", "sensitivity", "smoothing"):
+        assert cut.tables[name].values.tobytes() == whole.tables[name].values.tobytes(), name
 
 
 @pytest.mark.parametrize("size", [0, 50, 600, 1500, 6000, 20_000])
@@ -199,14 +299,20 @@ def test_the_stopping_rule_agrees_exactly_with_the_analysis(psi, size):
     row = analyse_task(run, DEFAULTS).scalars
 
     def suffice(transitions=None, psi_err=None):
-        return statistics_suffice(run, DEFAULTS, transitions=transitions, psi_err=psi_err)
+        return watch.suffices(run, DEFAULTS, transitions=transitions, psi_err=psi_err)
 
-    assert suffice(transitions=row["transitions"]) and not suffice(transitions=row["transitions"] + 1)
+    watch = Watch(run, DEFAULTS)
+    for part in (size // 7, size // 2):  # as if a slice ended there
+        watch.catch_up(recording(psi[:part], first=100, tc=10.0))
+        stored, watch = watch.to_array(), Watch(run, DEFAULTS)
+        watch.restore(stored)
+    count = row.get("transitions", 0)
+    assert suffice(transitions=count) == ("transitions" in row) and not suffice(transitions=count + 1)
     if np.isnan(row["psi_err"]):
         assert not suffice(psi_err=1e9)
     else:
         assert suffice(psi_err=row["psi_err"]) and not suffice(psi_err=np.nextafter(row["psi_err"], 0))
-        assert not suffice(row["transitions"] + 1, row["psi_err"])
+        assert not suffice(count + 1, row["psi_err"])
 
 
 VALUES = st.sampled_from([0, 1e-300, 1e-17, 0.05, 0.4, 0.63, 1, 1e200, np.nan, np.inf]) | st.floats(0, 1)
@@ -232,7 +338,7 @@ def test_no_recording_makes_the_analysis_raise_or_warn(replicas, first, eta, n, 
         psi = np.abs(psi + jitter * np.random.default_rng(0).standard_normal(psi.size))
         runs.append(recording(psi, first, others={"rotation": -psi, "reversals": psi}, eta=eta, n=n, tc=tc))
     tasks = [analyse_task(run, chosen) for run in runs]
-    point = pool_replicas(runs, tasks, chosen)
+    point = pool_replicas(runs, chosen)
     for task in tasks:
         assert_storable(task, TASK_COLUMNS)
         assert np.isnan(task.scalars["psi_err"]) == ("(psi" in task.scalars["error_note"])
@@ -247,11 +353,11 @@ def test_a_run_with_no_events_is_analysed_without_scipy():
 import sys, numpy as np
 from flockhpc.analysis import Settings
 from flockhpc.models.dossetti.physics import DossettiPhysics
-from flockhpc.results.statistics import pipeline, replicas
+from flockhpc.results.statistics import pipeline, recording
 psi = 0.6 + 0.01 * np.sin(np.arange(500.0) ** 2)
-run = replicas.Recording(DossettiPhysics(), {"n": 200, "eta": 1.5, "tc": 0.0}, 1.0, 10, {"psi": psi})
-task = pipeline.analyse_task(run, Settings())
-assert pipeline.pool_replicas([run] * 2, [task] * 2, Settings()).scalars["psi_err"] > 0
+run = recording.Recording(DossettiPhysics(), {"n": 200, "eta": 1.5, "tc": 0.0}, 1.0, 10, {"psi": psi})
+pipeline.analyse_task(run, Settings())
+assert pipeline.pool_replicas([run] * 2, Settings()).scalars["psi_err"] > 0
 assert not {"scipy", "numba"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True, timeout=120)

@@ -1,0 +1,69 @@
+"""Remove from the stores the samples that results.h5 holds too. The sweep can still be extended."""
+
+import argparse
+from collections import deque
+from functools import partial
+from pathlib import Path
+
+from flockhpc.cli.ranks import with_team
+from flockhpc.core.errors import UsageError
+from flockhpc.sweep.console import Console, counted, size
+from flockhpc.sweep.team import Team, run_all
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("output", type=Path, metavar="DIR", help="a run's output folder")
+
+
+def main(arguments: argparse.Namespace) -> int:
+    return with_team(partial(_free, arguments.output))
+
+
+def _free(output: Path, team: Team, console: Console) -> int:
+    from flockhpc.results.freeing import free
+    from flockhpc.results.records import RESULTS
+    from flockhpc.results.replacing import require_replaceable
+    from flockhpc.storage.lease import Lease
+    from flockhpc.storage.manifest import read_manifest
+    from flockhpc.storage.progress import peek_progress
+    from flockhpc.sweep.survey import require_shared
+
+    read_manifest(output)  # before the lease, which would make the folder
+    with Lease(output, console.notify) as lease:
+        manifest = read_manifest(output)
+        require_shared(team, lease.path)
+        if not require_replaceable(output, manifest).held:
+            raise UsageError(
+                f"{output} has no readable {RESULTS} with samples, so nothing is there twice. "
+                "`flockhpc collect` writes one."
+            )
+        pairs = zip(manifest.tasks, peek_progress(output, manifest), strict=True)
+        complete = [task for task, state in pairs if state.status == "complete"]
+        jobs = (
+            partial(
+                free,
+                output,
+                task.task_id,
+                list(manifest.models[task.model].stored_observables(task).values()),
+            )
+            for task in complete
+        )
+        sizes = []
+        try:
+            for freed in run_all(team, deque(jobs)):
+                lease.check()
+                sizes.append(freed)
+        finally:
+            team.settle()  # before the lease goes
+    done = [freed for freed in sizes if freed is not None]
+    console.say(
+        f"freed {size(sum(done))}. The samples of {counted(len(done), 'task')} are now in {output / RESULTS} alone."
+    )
+    if unfinished := len(manifest.tasks) - len(complete):
+        console.notify(f"the stores of {counted(unfinished, 'task')} stay, since they are not complete")
+    if differing := len(sizes) - len(done):
+        console.error(
+            f"the stores of {counted(differing, 'task')} stay, since {RESULTS} does not hold the same samples. "
+            "Run `flockhpc collect`, and then this command again."
+        )
+    return 1 if differing else 0
