@@ -23,8 +23,8 @@ lint: $(VENV)/has-lint
 	$(BIN)/lint-imports --no-cache
 
 validate: $(VENV)/has-test
-	$(BIN)/python -m pytest -n auto --maxprocesses 8 -m validate
 	$(BIN)/python -m validation
+	$(BIN)/python -m pytest -n auto --maxprocesses 8 -m validate
 
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks

@@ -4,7 +4,7 @@
 # Panel d: the greatest transverse dispersion against tc, which the paper finds level for tc >> 1.
 # Panel e: the same against mu/N and N. See `dispersions` and `greatest-dispersion`.
 #
-# Cost: 1,302 tasks, about 7.2 core-hours and 5.27 GB of disk.
+# Cost: 1,302 tasks, about 7.2 core-hours and 782 MB of disk.
 #   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/fig07.yaml
 #   (in an allocation: mpirun -n 128 python ...)
 #   python -m flockhpc report runs/fig07
@@ -22,3 +22,4 @@ replicas: 2
 run:
   transient: 2000
   duration: 2e4
+  series: [psi]  # the others keep their means

@@ -4,7 +4,7 @@
 # below as the density grows. The network model approaches it as `inputs` grows, and the paper's own
 # model with mu = N - 1 lies on it. See `psi` in each model's chapter, and `psi-rms`.
 #
-# Cost: 495 tasks, about 6.8 core-hours and 2.22 GB of disk.
+# Cost: 495 tasks, about 6.8 core-hours and 816 MB of disk.
 #   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/fig11.yaml
 #   (in an allocation: mpirun -n 128 python ...)
 #   python -m flockhpc report runs/fig11
@@ -19,3 +19,4 @@ cases:
 run:
   transient: 5000
   duration: 5e4
+  series: [psi]  # the others keep their means

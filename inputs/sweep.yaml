@@ -1,7 +1,8 @@
 # Psi(eta) at the paper's five connectivities, from both starts (its Figs. 2 and 5).
 #
-# Shows the discontinuous transition at mu = 0, regions I to IV at finite mu/N, and how region III,
-# with its free transitions, widens and then gives way to a continuous transition at mu/N = 0.3.
+# Shows the discontinuous transition at mu = 0, regions I to IV at finite mu/N, and how the two states
+# of region III draw together as mu/N grows. One replica gives the likeliest region of a point;
+# `--set replicas=5` decides most of them.
 #
 # Cost: 330 tasks, about 0.7 core-hours.
 #   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/sweep.yaml

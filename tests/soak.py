@@ -1,6 +1,9 @@
 """Kill a sweep again and again, and check that its results are those of an undisturbed run.
 
 python -m tests.soak --kills 100
+
+The sweep begins as a folder of format 1. It is extended, gives up most of its series, is freed, and is
+extended again with one of those series back.
 """
 
 import argparse
@@ -8,35 +11,43 @@ import os
 import random
 import shutil
 import signal
+import tarfile
 import tempfile
 import time
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
+import yaml
+
 from flockhpc import open_results
 from flockhpc.storage.manifest import read_manifest
 from flockhpc.storage.progress import peek_progress
-from tests.support import assert_same_results, descendants, flockhpc, start, write_deck
+from flockhpc.storage.store import Store, stored_task_ids
+from tests.support import ROOT, assert_same_results, descendants, flockhpc, start, write_deck
 
-MOMENTS = ("start-up", "computing", "computing", "computing", "writing")
+RUNNING = ("start-up", "computing", "computing", "computing", "writing")
+MOMENTS = (*dict.fromkeys(RUNNING), "migration", "freeing")
 VICTIMS = ("all", "master", "worker", "launcher")
 
 
 def committed_steps(output):
     if not (output / "manifest").exists():
         return []
-    return [state.steps for state in peek_progress(output, read_manifest(output))]
+    return [state.steps_taken for state in peek_progress(output, read_manifest(output))]
 
 
 def wait_for_moment(job, moment, output, chance):
     if moment == "start-up":
         time.sleep(chance.uniform(0, 1.5))
         return
+    if moment in ("migration", "freeing"):  # as soon as a store begins to change
+        files = set(output.glob("tasks/*/*/*"))
+        job.wait_until(lambda: job.poll() is not None or set(output.glob("tasks/*/*/*")) != files, nap=0.001)
+        time.sleep(chance.uniform(0, 0.01))
+        return
     before = committed_steps(output)
-    job.wait_until(
-        lambda: job.poll() is not None or sum(committed_steps(output)) > sum(before) or complete(output)
-    )
+    job.wait_until(lambda: job.poll() is not None or sum(committed_steps(output)) > sum(before))
     time.sleep(chance.uniform(0, 0.4))
     if moment == "writing" and job.poll() is None:
         earlier = set(output.glob(".results.h5.*"))
@@ -47,11 +58,6 @@ def wait_for_moment(job, moment, output, chance):
             lambda: job.poll() is not None or set(output.glob(".results.h5.*")) - earlier, nap=0.002
         )
         time.sleep(chance.uniform(0, 0.1))
-
-
-def complete(output):
-    steps = committed_steps(output)
-    return bool(steps) and steps == [task.run.total_steps for task in read_manifest(output).tasks]
 
 
 def kill(job, victim, chance):
@@ -65,39 +71,73 @@ def kill(job, victim, chance):
     job.kill_processes(chosen[victim])
 
 
+def stages(folder, duration):
+    """The words of each command, with the moments at which it is killed."""
+    released = yaml.safe_load((folder / "deck.yaml").read_text())
+    cases = [
+        *released["cases"],
+        {"n": 100, "mu": [0, 10, 20], "eta": [1.0, 2.094], "run": {"snapshot_every": 500}},
+    ]
+
+    def run(name, **keys):
+        keys = released["run"] | {"checkpoint_every": "0.05s"} | keys
+        return (
+            write_deck(folder / f"{name}.yaml", **released | {"cases": cases, "run": keys}),
+            "--output",
+            folder / "out",
+        )
+
+    return [
+        (run("extended", duration=duration // 2), ("migration", *RUNNING)),
+        (run("narrowed", duration=duration // 2, series=["psi"]), ("migration",)),
+        (("free", folder / "out"), ("freeing",)),
+        (run("final", duration=duration, series=["psi", "vx_cm"], until={"psi_err": 2e-4}), RUNNING),
+    ]
+
+
+def attack(words, moment, output, chance):
+    """Whether the command was still running when it was killed."""
+    before = stamps(output)
+    with start(*words, ranks=chance.choice([None, 2, 3, 4, 5])) as job:
+        wait_for_moment(job, moment, output, chance)
+        if killed := job.poll() is None:
+            kill(job, chance.choice(VICTIMS), chance)
+        printed = job.communicate(timeout=120)[0]
+    assert killed or job.returncode in (0, 75), printed
+    assert "damaged" not in printed and "in use" not in printed and "hold less" not in printed, printed
+    after = stamps(output)
+    assert all(after[task] >= stamp for task, stamp in before.items())
+    open_results(output).close()
+    return killed
+
+
+def stamps(output):
+    return {task: commit.stamp for task in stored_task_ids(output) if (commit := Store(output, task).peek())}
+
+
 def soak(folder, kills, seed, duration):
     """Returns how many kills there were at each kind of moment, and how many sweeps were compared."""
-    chance, tally = random.Random(seed), Counter()
-    deck = write_deck(
-        folder / "soak.yaml",
-        parameters={"n": 100, "mu": [0, 10, 20], "eta": [1.0, 2.094]},
-        run={"transient": 50, "duration": duration, "snapshot_every": 500, "checkpoint_every": "0.05s"},
-    )
-    reference, output = folder / "reference", folder / "killed"
-    flockhpc(deck, "--output", reference)
-
-    def finish_and_compare():
-        flockhpc(deck, "--output", output, ranks=3)
-        assert_same_results(output, reference)
+    chance, tally, output = random.Random(seed), Counter(), folder / "out"
+    while tally["kills"] < kills:
+        with tarfile.open(ROOT / "tests/storage/released/format-1.tar.xz") as archive:
+            archive.extraction_filter = getattr(tarfile, "data_filter", None)
+            archive.extractall(folder)
+        commands = stages(folder, duration)
+        for words, moments in commands:
+            for attempt in range(min(-(-kills // len(commands)), 2 + 2 * len(moments))):
+                moment = chance.choice(moments) if attempt else moments[0 if "migration" in moments else -1]
+                if tally["kills"] >= kills or not attack(words, moment, output, chance):
+                    break
+                tally.update(["kills", moment])
+            flockhpc(*words, ranks=3)
+        if not tally["sweeps"]:
+            # `until` is tested only from the stage that asks for it, so the reference takes the same path.
+            for words, _ in (commands[0], commands[-1]):
+                flockhpc(words[0], "--output", folder / "reference", "--set", "run.series=[psi, vx_cm]")
+        assert_same_results(output, folder / "reference")
         assert not list(output.rglob("*.tmp"))
         tally["sweeps"] += 1
         shutil.rmtree(output)
-
-    while tally["kills"] < kills:
-        moment, before = chance.choice(MOMENTS), committed_steps(output)
-        with start(deck, "--output", output, ranks=chance.choice([None, 2, 3, 4, 5])) as job:
-            wait_for_moment(job, moment, output, chance)
-            if job.poll() is None:
-                kill(job, chance.choice(VICTIMS), chance)
-                tally.update(["kills", moment])
-            printed = job.communicate(timeout=120)[0]
-        assert "damaged" not in printed and "in use" not in printed, printed
-        assert all(new >= old for new, old in zip(committed_steps(output), before, strict=False))
-        if (output / "results.h5").exists():
-            open_results(output).close()
-        if complete(output) and tally["kills"] < kills:
-            finish_and_compare()
-    finish_and_compare()
     return tally
 
 
@@ -107,8 +147,8 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        tally = soak(Path(folder), arguments.kills, arguments.seed, duration=20_000)
-    moments = ", ".join(f"{tally[moment]} during {moment}" for moment in dict.fromkeys(MOMENTS))
+        tally = soak(Path(folder), arguments.kills, arguments.seed, duration=12_000)
+    moments = ", ".join(f"{tally[moment]} during {moment}" for moment in MOMENTS)
     print(
         f"{tally['kills']} kills ({moments}); all {tally['sweeps']} sweeps are bit-identical to the reference"
     )

@@ -62,6 +62,14 @@ def test_a_deck_passes_check_and_opens_with_its_cost_and_commands(path, capsys):
         assert abs(math.log(float(stated[2]) / estimate)) < math.log(2)
 
 
+@pytest.mark.parametrize(
+    ("name", "advised"), [("sweep", True), ("free-transitions", False), ("fig04", False)]
+)
+def test_check_says_if_the_step_is_too_coarse_for_dwells(name, advised, capsys):
+    check.main(argparse.Namespace(deck=ROOT / "inputs" / f"{name}.yaml", all=False, set=[]))
+    assert ("To measure dwells within 10%, set dt: 0.005" in capsys.readouterr().out) == advised
+
+
 @each_deck
 def test_a_deck_runs_shortened(path, tmp_path):
     for code in path.parent.glob("*.py"):

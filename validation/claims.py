@@ -133,7 +133,8 @@ def _size_levels_off(results: Results) -> Claim:
         for tc, (width, error) in widths.items()
         if tc > _LONG_TC
     }
-    ours = f"{'; '.join(each.text() for each in ratios.values())} of that at tc = 10, at tc = {listed(ratios, 'g')}"
+    ours = "the greatest Σ⊥, over that at tc = 10: "
+    ours += "; ".join(f"{each.text()} at tc = {tc:g}" for tc, each in ratios.items())
     return Claim(
         "The size stops depending on tc for tc ≫ 1",
         ours,
@@ -180,7 +181,8 @@ def _speed_is_near_the_limit(points: list[Row]) -> Claim:
     far = [row["eta"] for row, each in zip(aligned, verdicts, strict=True) if each == CONTRADICTED]
     last = aligned[-1]["eta"]
     ours = f"over 10% off at {len(far)} of {len(aligned)} points" + (f", from η = {far[0]:g}" if far else "")
-    ours += f"; {column(where(aligned, eta=last), 'mean_speed').mean():.2f} against {sinc(last):.2f} at η = {last:g}"
+    speed = column(where(aligned, eta=last), "mean_speed").mean()
+    ours += f"; {speed:.2f} against {sinc(last):.2f} at η = {last:g}"
     return Claim("A particle's mean speed is near sin η/η", ours, all_of(verdicts))
 
 

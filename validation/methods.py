@@ -56,7 +56,7 @@ def _calibration() -> Table:
 
 
 def _chains() -> Table:
-    """The observation time is 1. A symmetric chain is in region I if its half-life exceeds that, else in III."""
+    """A symmetric chain is in region I if its half-life exceeds the observation time, 1, else in III."""
     rng, cells, total = np.random.default_rng(_SEED), [], np.zeros(2, int)
     for dwell in _DWELLS:
         truth, line = "I" if dwell * math.log(2) > 1 else "III", []

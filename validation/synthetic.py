@@ -84,7 +84,7 @@ def drifting(rng: Generator) -> Series:
 def _two_states(
     rng: Generator, share: float, gap: tuple[float, float], slowness: tuple[float, float]
 ) -> Series:
-    """`gap` is in standard deviations of the noise, and `slowness` is the relaxation time over the noise's."""
+    """`gap` is in standard deviations of the noise, and `slowness` in its correlation times."""
     fast = _between(rng, 1, 5)
     relaxation = fast * _between(rng, *slowness)
     high_dwell, low_dwell = relaxation / (1 - share), relaxation / share

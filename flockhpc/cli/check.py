@@ -36,11 +36,11 @@ def main(arguments: argparse.Namespace) -> int:
     ]
     console.say(tables.render(rows, len(tasks), "--all lists them"))
     seconds = [cost * task.run.total_steps for cost, task in zip(deck.step_seconds, tasks, strict=True)]
-    stores = sum(footprint.store_bytes(task, deck.models[task.model]) for task in tasks)
-    results = sum(footprint.results_bytes(task, deck.models[task.model]) for task in tasks)
+    stores, results = footprint.disk_bytes(deck)
+    hours = float(f"{sum(seconds) / 3600:.2g}")
     bound = "at most (`until` may end tasks sooner) " if any(task.run.until for task in tasks) else ""
     console.say(
-        f"estimate: {bound}{sum(seconds) / 3600:.2g} core-hours and {size(stores + results)} of disk; "
+        f"estimate: {bound}{hours:g} core-hours and {size(stores + results)} of disk; "
         f"the longest task takes {wall_time(max(seconds))}"
     )
     console.say(
@@ -55,5 +55,5 @@ def main(arguments: argparse.Namespace) -> int:
         f"{size(memory.master)} the master; {size(footprint.COMPILING_BYTES)} once, to compile the kernels"
     )
     for advice in deck.advice:
-        console.notify(advice)
+        console.say(advice)
     return 0

@@ -57,13 +57,14 @@ def _free(output: Path, team: Team, console: Console) -> int:
             team.settle()  # before the lease goes
     done = [freed for freed in sizes if freed is not None]
     console.say(
-        f"freed {size(sum(done))}. The samples of {counted(len(done), 'task')} are now in {output / RESULTS} alone."
+        f"freed {size(sum(done))}. "
+        f"The samples of {counted(len(done), 'task')} are now in {output / RESULTS} alone."
     )
     if unfinished := len(manifest.tasks) - len(complete):
         console.notify(f"the stores of {counted(unfinished, 'task')} stay, since they are not complete")
     if differing := len(sizes) - len(done):
         console.error(
-            f"the stores of {counted(differing, 'task')} stay, since {RESULTS} does not hold the same samples. "
+            f"the stores of {counted(differing, 'task')} stay, since {RESULTS} has other samples. "
             "Run `flockhpc collect`, and then this command again."
         )
     return 1 if differing else 0

@@ -20,7 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         default=[],
         metavar="KEY=VALUE",
-        help="redo the statistics with other settings, such as confidence=0.99 or transient=5000; the results stay unchanged",
+        help="redo the statistics with other settings, such as confidence=0.99 or transient=5000; "
+        "the results stay unchanged",
     )
     parser.add_argument("--output", type=Path, metavar="DIR", help="default: report, beside the results")
 

@@ -74,6 +74,14 @@ class Detector(NamedTuple):
     noise: float = 0.0  # the fluctuation of Psi. Thresholds that are closer than this tell nothing apart
 
 
+class Sizes(NamedTuple):
+    """For the estimates of `flockhpc check`."""
+
+    histograms: int = 1
+    checkpoint_bytes: int = 64  # for each particle
+    memory_bytes: int = 300  # for each particle, with the copies that a commit makes
+
+
 class Regions(NamedTuple):
     """The phase diagram of a sweep."""
 
@@ -97,6 +105,7 @@ class Physics:
     unaveraged: tuple[str, ...] = ()
     time_units = "step"
     states: tuple[StateName, ...] = ()  # none, or the one of high Psi and the one of low Psi
+    sizes = Sizes()
     presentation = Presentation()  # of a user's model, only that of the built-in one it derives from is used
 
     # A model with a phase diagram sets these, and overrides `regions`.

@@ -12,20 +12,22 @@ from flockhpc.storage.wanted import Wanted
 if TYPE_CHECKING:
     from flockhpc.deck.load import Deck
 
-_CHECKPOINT_BYTES = 12_000  # its header and histograms
-_RESULTS_BYTES = 20_000  # a task's statistics and rows
-_DATASET_BYTES = 1_000
-_HISTOGRAM_BYTES = 5_000
-_STATE_BYTES = 100  # for each particle, in a checkpoint
+_HEADER_BYTES = 2_000  # of a checkpoint
+_COUNTS_BYTES = 3_300  # of a histogram, and as much again for its edges in the results
+_DATASET_BYTES = 1_200
+_TABLES_BYTES = 6_000  # of a task's statistics, from _TABLES_SAMPLES on
+_TABLES_SAMPLES = 5_000
+_FILE_BYTES = 110_000  # of results.h5 with no task
+_ONE_SLICE_SECONDS = 1.0  # a longer task keeps two checkpoints
 _WATCH_BYTES = 60_000  # what `until` has seen
 _TALLY_BLOCKS = 768
 _RUN_INODES = 6  # the folder, results.h5, manifest, tasks/, and decks/ with one deck
 _STORE_INODES = 3  # the folder, the series and a checkpoint
 
-_RANK_BYTES = 190e6  # Python, its libraries and the compiled kernels
-_ANALYSIS_BYTES = 45e6  # from _ANALYSIS_SAMPLES on
-_ANALYSIS_SAMPLES = 300_000
-_PARTICLE_BYTES = 600  # the running flock, and the copies for a checkpoint
+_RANK_BYTES = 170e6  # Python, its libraries and the compiled kernels
+_SCIPY_BYTES = 25e6  # for the statistics of a model with states
+_ANALYSIS_BYTES = 30e6  # from _ANALYSIS_SAMPLES on
+_ANALYSIS_SAMPLES = 200_000
 _MASTER_TASK_BYTES = 25_000
 COMPILING_BYTES = 450e6
 
@@ -38,19 +40,30 @@ class Memory(NamedTuple):
     alone: float  # of one process that is both
 
 
-def store_bytes(task: Task, setup: ModelSetup) -> int:
-    checkpoint = _CHECKPOINT_BYTES + _STATE_BYTES * int(task.parameters["n"]) + _tally_bytes(task, setup)
-    checkpoint += _WATCH_BYTES * bool(task.run.until)
-    return sample_bytes(task, len(setup.physics.series)) + 2 * checkpoint
+def store_bytes(task: Task, setup: ModelSetup, step_seconds: float) -> int:
+    histograms, per_particle, _ = setup.physics.sizes
+    checkpoint = _HEADER_BYTES + _COUNTS_BYTES * histograms + per_particle * int(task.parameters["n"])
+    checkpoint += _tally_bytes(task, setup) + _WATCH_BYTES * bool(task.run.until)
+    checkpoints = 1 + (step_seconds * task.run.total_steps > _ONE_SLICE_SECONDS)
+    return sample_bytes(task, len(setup.physics.series)) + checkpoints * checkpoint
 
 
 def results_bytes(task: Task, setup: ModelSetup, samples: int | None = None) -> int:
     """By default at the task's full duration."""
-    series = len(task.run.series or setup.physics.series)
-    bulk = sample_bytes(task, series) * (samples or task.run.total_samples) // task.run.total_samples
-    histograms = 3 if setup.physics.states else 1
-    fixed = _RESULTS_BYTES + _DATASET_BYTES * series + _HISTOGRAM_BYTES * histograms
-    return bulk + fixed + _tally_bytes(task, setup) + 32 * int(task.parameters["n"])
+    series, samples = len(task.run.series or setup.physics.series), samples or task.run.total_samples
+    bulk = sample_bytes(task, series) * samples // task.run.total_samples
+    fixed = _DATASET_BYTES * (series + 2) + 2 * _COUNTS_BYTES * setup.physics.sizes.histograms
+    tables = _TABLES_BYTES * min(samples, _TABLES_SAMPLES) // _TABLES_SAMPLES
+    return bulk + fixed + tables + _tally_bytes(task, setup) + 32 * int(task.parameters["n"])
+
+
+def disk_bytes(deck: "Deck") -> tuple[int, int]:
+    """Of the stores, and of results.h5."""
+    costs = zip(deck.tasks, deck.step_seconds, strict=True)
+    return (
+        sum(store_bytes(task, deck.models[task.model], cost) for task, cost in costs),
+        sum(results_bytes(task, deck.models[task.model]) for task in deck.tasks) + _FILE_BYTES,
+    )
 
 
 def stored_sample_bytes(commit: Commit) -> int:
@@ -66,13 +79,15 @@ def _tally_bytes(task: Task, setup: ModelSetup) -> int:
 
 
 def peak_memory(deck: "Deck") -> Memory:
-    flock = _PARTICLE_BYTES * max(int(task.parameters["n"]) for task in deck.tasks)
-    analysis = _ANALYSIS_BYTES * min(
-        max(task.run.total_samples for task in deck.tasks) / _ANALYSIS_SAMPLES, 1
+    models = {name: setup.physics for name, setup in deck.models.items()}
+    rank = _RANK_BYTES + _SCIPY_BYTES * any(physics.states for physics in models.values())
+    flock = max(int(task.parameters["n"]) * models[task.model].sizes.memory_bytes for task in deck.tasks)
+    longest = max(task.run.total_samples for task in deck.tasks)
+    analysis, rows = (
+        _ANALYSIS_BYTES * min(longest / _ANALYSIS_SAMPLES, 1),
+        _MASTER_TASK_BYTES * len(deck.tasks),
     )
-    rows = _MASTER_TASK_BYTES * len(deck.tasks)
-    worker = _RANK_BYTES + max(flock, analysis)
-    return Memory(worker, _RANK_BYTES + rows, _RANK_BYTES + max(flock, analysis + rows))
+    return Memory(rank + max(flock, analysis), rank + rows, rank + max(flock, analysis + rows))
 
 
 def inodes(deck: "Deck") -> tuple[int, int]:

@@ -6,5 +6,6 @@ VALUES = 2_000_000  # keys and values, with every alias written out
 TASKS = 1_000_000
 SAMPLES = 1_000_000_000  # of one task
 STEPS = 10**15  # of one task
+CORRELATION_TIMES = 100_000  # each takes up to ten block means of every series, in memory
 OUTPUT_BYTES = 10**13  # of the whole deck
 PARTICLE_FILE_BYTES = 1_000_000_000

@@ -177,6 +177,9 @@ def _analysis(source: Source, section: Entry | None) -> dict[str, float | int | 
         for name, entry in entries.items()
         if not _is_automatic(entry, getattr(Settings, name))
     }
+    if overrides.get("min_correlation_times", 0) > limits.CORRELATION_TIMES:
+        message = f"more than {limits.CORRELATION_TIMES:,} would not fit in memory; lower it"
+        raise fields.refuse(source, entries["min_correlation_times"], message)
     if overrides.get("max_valley", 1) < 1:
         message = "max_valley: values below 1 have no effect; two_states now decides whether crossings count"
         source.notify(entries["max_valley"].line, message)

@@ -124,8 +124,8 @@ def unstored_cautions(sweep: Sweep) -> list[Caution]:
         sweep,
         lambda point: "not stored" in point["relaxation_note"],
         "Some series are not stored",
-        "They are not drawn against time, and their means are unaffected. To fill them in by replay, list them "
-        "under run.series and run the deck again.",
+        "They are not drawn against time, and their means are unaffected. To fill them in by replay, "
+        "list them under run.series and run the deck again.",
         lambda point: "",
     )
 
@@ -165,7 +165,8 @@ def dwell_cautions(sweep: Sweep, settings: Settings) -> list[Caution]:
         sweep,
         lambda point: point["state_note"] and math.isfinite(point["psi_lower"]),
         "The two states cannot be told apart",
-        "No transitions are counted there. That is expected at strong noise, in small flocks, and wherever Ψ has one state.",
+        "No transitions are counted there. That is expected at strong noise, in small flocks, "
+        "and wherever Ψ has one state.",
         lambda point: point["state_note"].rpartition(": ")[2],
         "mean-stays",
     )

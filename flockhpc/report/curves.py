@@ -70,7 +70,8 @@ def relaxation_plots(sweep: Sweep) -> Iterator[Plot]:
         "relaxation",
         "Slowest relaxation",
         "The slowest relaxation time of the observables, with one standard error, and a lower limit on the "
-        "gap: Ψ's slowest time over its second slowest. A gap above 4 takes two states. Neither needs a threshold.",
+        "gap: Ψ's slowest time over its second slowest. A gap above 4 takes two states."
+        " Neither needs a threshold.",
         ("relaxation_time", "timescale_gap"),
         logarithmic=("relaxation_time", "timescale_gap"),
     )

@@ -60,7 +60,8 @@ def _critical_points(sweep: Sweep) -> Iterator[str]:
         elif where := sweep.labels.describe(rows[0], [*sweep.others(control), START]):
             where = f" at {where}"
         parts.append(
-            f"{name} = {span}{where} (confidence interval{'s within' if len(rows) > 1 else ''} {interval(rows, control)})"
+            f"{name} = {span}{where} "
+            f"(confidence interval{'s within' if len(rows) > 1 else ''} {interval(rows, control)})"
         )
     if parts:
         yield f"Critical points: {'; '.join(parts)}."

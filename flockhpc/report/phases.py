@@ -73,8 +73,9 @@ def _phase_diagram(sweep: Sweep, x: str, diagram: PhaseDiagram) -> Iterator[Plot
                     marks.values(border, x), marks.values(border, y), "k|-", markersize=9, linewidth=0.7
                 )
     caption = (
-        f"The region of each point. {diagram.caption} A pale point, with a question mark in the key, is undecided, and has the colour of its likeliest region. "
-        "Black marks are the critical points, joined by straight lines.{shown_of(len(shown), len(planes), 'planes')}"
+        f"The region of each point. {diagram.caption} A pale point, with a question mark in the key, is "
+        "undecided, and has the colour of its likeliest region. Black marks are the critical points, joined "
+        f"by straight lines.{shown_of(len(shown), len(planes), 'planes')}"
     )
     yield Plot("phase-diagram", "Phase diagram", caption, figure)
 

@@ -81,7 +81,7 @@ def stored_envelope(
     *,
     smoothed: bool = False,
 ) -> Envelope:
-    """Like `envelope_of`, from a take-home file. Only Psi can be `smoothed`, and only as the detector does."""
+    """Like `envelope_of`, from a take-home file. Only Psi can be `smoothed`, as the detector does it."""
     if name not in (tables := enveloped(group)):
         raise NotFoundError(absent("envelope", name, tables))
     rows, field = group[tables[name]][()], "smoothed" if smoothed else name

@@ -46,8 +46,9 @@ def announce(
         )
     if replayed := sum(inspection.progress.needs_replay for inspection in inspections):
         console.notify(
-            f"values that are not stored are recomputed by replay in {counted(replayed, 'task')}: a series or an "
-            "observable is new, its code was edited, or its transient has moved. The trajectories do not change."
+            f"values that are not stored are recomputed by replay in {counted(replayed, 'task')}: a series "
+            "or an observable is new, its code was edited, or its transient has moved. "
+            "The trajectories do not change."
         )
     if team.has_ranks:
         _announce_idleness(team, unfinished, console)
@@ -108,12 +109,12 @@ def _announce_space(
 ) -> None:
     """The new results are written beside the old ones, so those do not count as room."""
     needed = 0
-    for task, each in zip(deck.tasks, inspections, strict=True):
+    for task, cost, each in zip(deck.tasks, deck.step_seconds, inspections, strict=True):
         setup, there = deck.models[task.model], stored_sample_bytes(each.commit) if each.commit else 0
         if each.progress.status == "complete" and each.commit:
             needed += results_bytes(task, setup, each.commit.series.rows)
         else:
-            needed += max(store_bytes(task, setup) - there, 0) + results_bytes(task, setup)
+            needed += max(store_bytes(task, setup, cost) - there, 0) + results_bytes(task, setup)
     with suppress(OSError):
         if needed > (free := shutil.disk_usage(output).free):
             most = "up to " * any(task.run.until for task in deck.tasks)

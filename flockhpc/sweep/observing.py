@@ -28,7 +28,7 @@ class Observer:
         counts: NDArray[np.int64],
         skip: Mapping[str, int],
     ) -> tuple[NDArray[np.float64], dict[str, NDArray[np.float64]]]:
-        """The model's rows, and all series by key. An observable is NaN for the samples that it may `skip`."""
+        """The model's rows, and all series by key. An observable is NaN for samples that it may `skip`."""
         rows = self._rows[:count]
         plain = min(max(min(skip.values(), default=count), 0), count)
         if plain:

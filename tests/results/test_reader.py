@@ -108,7 +108,8 @@ def test_a_sweep_from_both_starts_has_regions_and_a_critical_point(tmp_path):
         assert results.summary["region"].tolist() == ["I"] * 20 + ["IV"] * 20
         critical = results.critical_points
         row = critical["name"].tolist().index("eta_c")
-        assert (critical["mu"][row], critical["eta_low"][row], critical["eta_high"][row]) == (0, 0.3, 1.0)
+        assert (critical["mu"][row], critical["eta"][row], critical["eta_high"][row]) == (0, 0.65, 1.0)
+        assert critical["eta_low"][row] <= 0.3
 
 
 def test_tasks_are_selected_by_parameter(output):

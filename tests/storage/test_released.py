@@ -8,6 +8,7 @@ import pytest
 
 from flockhpc import open_results
 from flockhpc.deck import load_deck
+from flockhpc.results.freeing import free
 from tests.support import assert_same_results, contents, flockhpc, run_here
 
 
@@ -41,6 +42,16 @@ def test_released_stores_resume_to_the_bits_of_a_fresh_run(folder, capsys):
     run_here(deck, folder / "out")
     assert f"{task_count(folder)} resumed" in capsys.readouterr().out
     assert_same_results(folder / "out", run_here(deck, folder / "fresh"))
+
+
+def test_released_stores_can_give_up_series_and_be_freed_before_they_resume(folder):
+    deck = folder / "deck.yaml"
+    deck.write_text(deck.read_text().replace("duration: 20", "series: [psi], duration: 20"))
+    run_here(deck, folder / "out")
+    for task in load_deck(deck).tasks:
+        assert free(folder / "out", task.task_id, ()) is not None
+    deck.write_text(deck.read_text().replace("duration: 20", "duration: 40"))
+    assert_same_results(run_here(deck, folder / "out"), run_here(deck, folder / "fresh"))
 
 
 @pytest.mark.parametrize("stores", ["kept", "purged"])

@@ -104,5 +104,5 @@ def test_replicas_and_seeds_are_different_trajectories(tmp_path):
 
 
 def test_a_short_soak_of_random_kills_is_bit_identical(tmp_path):
-    tally = soak(tmp_path, kills=4, seed=1, duration=1500)
-    assert tally["kills"] == 4 and tally["sweeps"] >= 1
+    tally = soak(tmp_path, kills=4, seed=1, duration=1000)
+    assert tally["kills"] == 4 and tally["migration"] and tally["sweeps"] >= 1

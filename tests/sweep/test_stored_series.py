@@ -127,6 +127,11 @@ def test_a_bad_choice_of_series_is_refused(deck, series, message):
         load_deck(deck(series=series))
 
 
+def test_a_demand_that_would_unbound_the_memory_is_refused(deck):
+    with pytest.raises(DeckError, match="min_correlation_times: more than 100,000"):
+        load_deck(deck(), ["analysis.min_correlation_times=1e9"])
+
+
 @pytest.mark.parametrize("series", [["width", "PSI"], "psi, width", "width", ["width", "width"]])
 def test_psi_is_always_stored_and_the_order_does_not_matter(deck, series):
     loaded = load_deck(deck(series=series))

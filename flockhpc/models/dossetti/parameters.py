@@ -11,7 +11,7 @@ Notify = Callable[[str, str], None]
 
 # At kappa = 1 and tc = 10; see docs/time-step.md. The first is the default, which task ids depend on.
 GOOD_STEP = 0.025
-DWELL_STEP = 0.00625  # the largest at which the bias of the dwells is shown to be under 10%
+DWELL_STEP = 0.005  # the largest at which the bias of the dwells is shown to be under 10%
 _LAMBDA = 0.75
 _STIFFNESS = 1e4
 _ROUNDING = 1e-9

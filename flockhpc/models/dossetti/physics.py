@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flockhpc.core.columns import Row
-from flockhpc.core.physics import Average, Detector, Observable, Physics, Regions
+from flockhpc.core.physics import Average, Detector, Observable, Physics, Regions, Sizes
 from flockhpc.core.settings import Settings
 from flockhpc.core.tasks import Parameters, Value
 from flockhpc.models.dossetti import regions
-from flockhpc.models.dossetti.parameters import PARAMETERS, neighbours_for
+from flockhpc.models.dossetti.parameters import DWELL_STEP, PARAMETERS, neighbours_for
 from flockhpc.models.dossetti.presentation import DossettiPresentation
 
 SERIES = (
@@ -61,6 +61,7 @@ class DossettiPhysics(Physics):
     averages = _AVERAGES
     unaveraged = ("x_cm", "y_cm", "vx_cm", "vy_cm")
     time_units = "t0"
+    sizes = Sizes(histograms=3, checkpoint_bytes=128, memory_bytes=600)
     states = regions.STATES
     presentation = DossettiPresentation()
     region_criterion = regions.CRITERION
@@ -74,6 +75,15 @@ class DossettiPhysics(Physics):
 
     def is_noiseless(self, parameters: Parameters) -> bool:
         return parameters["eta"] == 0
+
+    def advice(self, parameters: Parameters) -> str:
+        can_switch = 0 < int(parameters["mu"]) < int(parameters["n"]) - 1 and parameters["eta"]
+        if not can_switch or float(parameters["dt"]) <= DWELL_STEP:
+            return ""
+        return (
+            "time step: at the default dt, the mean dwells of region III and their ratio can be off by over "
+            f"10%. To measure dwells within 10%, set dt: {DWELL_STEP:g}; see docs/time-step.md."
+        )
 
     def regions(self, points: Sequence[Row], settings: Settings) -> Regions:
         names = [parameter.name for parameter in self.parameters]

@@ -29,8 +29,8 @@ PHASE_DIAGRAM = PhaseDiagram(
     onsets=("eta_reversal",),
     borders_caption="The borders are ot: I to II, tb: II to III, bo: III to IV, to: II to IV, and c: I to "
     "IV; at μ = 0, reversal is where single particles begin to reverse their rotation.",
-    undecided_advice="The confidence intervals of both exit rates must agree on a region. Run both starts, and "
-    "add replicas: region I takes five of each at the default confidence.",
+    undecided_advice="The confidence intervals of both exit rates must agree on a region. Run both starts, "
+    "and add replicas: region I takes five of each at the default confidence.",
 )
 _CHARTS = (
     Chart(

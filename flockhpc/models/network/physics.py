@@ -1,6 +1,6 @@
 """The parameters and series of the `network` model."""
 
-from flockhpc.core.physics import Parameter
+from flockhpc.core.physics import Parameter, Sizes
 from flockhpc.models.headings import physics as headings
 from flockhpc.models.network.presentation import NetworkPresentation
 
@@ -17,4 +17,5 @@ class NetworkPhysics(headings.HeadingPhysics):
         headings.INITIAL,
     )
     series = headings.series("1")
+    sizes = Sizes(checkpoint_bytes=48, memory_bytes=175)
     presentation = NetworkPresentation()

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from flockhpc.core.physics import Parameter
+from flockhpc.core.physics import Parameter, Sizes
 from flockhpc.core.tasks import Parameters, Value
 from flockhpc.models.headings import physics as headings
 from flockhpc.models.vicsek.presentation import VicsekPresentation
@@ -31,6 +31,7 @@ class VicsekPhysics(headings.HeadingPhysics):
         headings.INITIAL,
     )
     series = headings.series("length / step")
+    sizes = Sizes(checkpoint_bytes=68, memory_bytes=325)
     presentation = VicsekPresentation(is_global)
 
     def caution(self, parameters: Parameters) -> float:

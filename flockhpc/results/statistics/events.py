@@ -26,7 +26,7 @@ class EventFinder:
         self._names = np.array([state.name.encode() for state in recording.physics.states_under(settings)])
 
     def add(self, psi: np.ndarray | None) -> tuple[dict[str, np.ndarray], Entries | None]:
-        """New rows of the two tables, and the entries into laminar flight and out of it. None ends the run."""
+        """New rows of the two tables, and the entries into and out of laminar flight. None ends the run."""
         stretch: Stretch = self._smoother.finish() if psi is None else self._smoother.add(psi)
         new = slice(self._tracer.side == 0, None)  # the first entry is no transition
         entries, is_high = self._tracer.add_and_mark(stretch.smooth)

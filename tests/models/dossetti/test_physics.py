@@ -10,12 +10,9 @@ from tests.models.dossetti.naive import complex_of
 from tests.models.dossetti.runs import point_of, record, scattered, series_of, start
 
 # Psi at n = 200 from an earlier implementation that shares no code with this one. Its step was not recorded.
-# The third point depends on the step, and its value belongs to a coarse one: see docs/time-step.md.
-TEXTBOOK = {"integrator": "groot_warren", "groot_warren_lambda": 0.5, "dt": 0.05}
 REFERENCES = [
     ({"mu": 4, "eta": 1.5}, 5_000, 0.626),
     ({"mu": 20, "eta": 1.5}, 5_000, 0.652),
-    ({"mu": 60, "eta": 2.3} | TEXTBOOK, 40_000, 0.183),
 ]
 SCHEMES = [
     ({"integrator": "exponential"}, 2),
@@ -110,6 +107,13 @@ def test_psi_is_within_0_005_of_the_reference_values(keys, duration, reference):
     estimate = mean_with_error(series_of(point_of(**keys), 100, duration)["psi"])
     assert estimate.error < 0.0025
     assert abs(estimate.mean - reference) < 0.005
+
+
+@pytest.mark.validate
+def test_psi_at_strong_noise_reaches_its_limit_for_a_small_step():
+    """That implementation gives 0.150 there, and 0.183 with a coarse step of first order."""
+    estimate = mean_with_error(series_of(point_of(mu=60, eta=2.3, dt=0.005), 100, 25_000)["psi"])
+    assert abs(estimate.mean - 0.150) < 3.5 * estimate.error < 0.012
 
 
 def test_lone_particles_reverse_only_under_strong_noise():
