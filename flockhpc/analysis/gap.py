@@ -20,7 +20,7 @@ from flockhpc.analysis.inputs import as_series
 YES, NO, UNDECIDED = "yes", "no", "undecided"
 
 _BINS = 128
-_GAUSSIAN_GAP, _ONE_WELL_GAP = 2.0, 4.0
+_GAUSSIAN_GAP, ONE_WELL_GAP = 2.0, 4.0
 _ERRORS = 2.0  # standard errors of each eigenvalue, in the limits of a gap
 _FEWEST_PAIRS = 32
 _FEWEST_SAMPLES = 500  # to say that nothing is slow
@@ -95,7 +95,7 @@ class BlockPairs:
         if not scales:
             return TwoStates(UNDECIDED, note="too few samples")
         widest = max(scales, key=lambda scale: scale.gap_low)
-        if widest.gap_low > _ONE_WELL_GAP:
+        if widest.gap_low > ONE_WELL_GAP:
             if sizes[0] < _FEWEST_RELAXATIONS * max(scale.time for scale in scales):
                 note = "Psi has two levels, but moves between them too seldom to rule out a drift"
             elif widest.time < max(shortest, _SHORTEST_STATE):
@@ -116,7 +116,7 @@ def _has_one_well(scales: list[_Scale]) -> bool:
     memories = [0.0, *(scale.memory for scale in scales), 0.0]
     for scale, finer, coarser in zip(scales, memories, memories[2:], strict=False):
         stands_out = scale.memory >= max(finer, coarser, _SLOW)
-        if scale.gap_high >= _ONE_WELL_GAP and (stands_out or scale.gap_low > _GAUSSIAN_GAP):
+        if scale.gap_high >= ONE_WELL_GAP and (stands_out or scale.gap_low > _GAUSSIAN_GAP):
             return False
     return True
 

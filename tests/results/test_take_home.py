@@ -1,6 +1,7 @@
 """The results file without series, and reading a series in part."""
 
 import shutil
+from itertools import pairwise
 
 import h5py
 import numpy as np
@@ -156,7 +157,7 @@ def test_an_envelope_equals_that_of_a_plain_loop(first, stop, most, window):
         patch.setattr(envelopes, "PIECE", 7)
         time, low, high = envelopes.envelope_of(series, first, stop, 1.0, most, window)
     edges, smooth = [*time.astype(int), min(stop, 100)], running_mean(series, window)
-    parts = [smooth[start:end] for start, end in zip(edges, edges[1:], strict=False)]
+    parts = [smooth[start:end] for start, end in pairwise(edges)]
     assert len(parts) <= most and sum(map(len, parts)) == max(min(stop, 100) - first, 0)
     assert low == pytest.approx([part.min() for part in parts]) and high == pytest.approx(
         [part.max() for part in parts]

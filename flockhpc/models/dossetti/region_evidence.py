@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flockhpc.analysis.dwells import rate_limits
-from flockhpc.analysis.gap import NO
+from flockhpc.analysis.gap import NO, ONE_WELL_GAP
 from flockhpc.core.columns import Scalar
 from flockhpc.core.physics import Detector
 from flockhpc.core.settings import Settings
@@ -57,10 +57,20 @@ def weigh(starts: Sequence[Row], detector: Detector, settings: Settings) -> Evid
         return Evidence()
     observed = min(_number(row, "observation_time") for row in starts)
     counted = [row for row in starts if _number(row, "total_exits_translational") >= 0]
-    # Where the detector counted in every run, only its rates can tell how long the other state would last.
-    if len(counted) < len(starts) and all(row.get("two_states") == NO for row in starts):
-        if found := _by_mean_psi(starts, detector, settings):
-            return found._replace(observation_time=observed)
+    by_rates, uncounted = _by_rates(counted, observed, settings), len(counted) < len(starts)
+    may_be_noise = uncounted or any(_number(row, "transitions") > 1 for row in starts)
+    if not may_be_noise or any(_number(row, "timescale_gap") > ONE_WELL_GAP for row in starts):
+        return by_rates
+    by_mean = _by_mean_psi(starts, detector, settings)
+    if by_mean and uncounted and all(row.get("two_states") == NO for row in starts):
+        return by_mean._replace(observation_time=observed)
+    # With no barrier shown, the crossings may be transitions or noise, and either reading is allowed.
+    by_mean = by_mean or Evidence(frozenset(["II", "IV"]), (math.inf, 0.0, math.inf, 0.0))
+    deviances = tuple(map(min, by_rates.deviances, by_mean.deviances))
+    return Evidence(by_rates.options | by_mean.options, deviances, observed)
+
+
+def _by_rates(counted: Sequence[Row], observed: float, settings: Settings) -> Evidence:
     high, low = (
         _Exits(
             sum(int(row[f"total_exits_{state}"]) for row in counted),

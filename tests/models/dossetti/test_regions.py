@@ -132,6 +132,13 @@ def test_one_state_is_placed_by_the_interval_of_its_mean(means, error, region):
     )
 
 
+@pytest.mark.parametrize(("gap", "options"), [(9.0, "III"), (3.0, "III IV")])
+def test_crossings_make_region_three_only_if_a_barrier_is_shown(gap, options):
+    about = {"two_states": "undecided", "timescale_gap": gap, "transitions": 80, "psi": 0.2, "psi_err": 0.01}
+    rows = line("III", psi_lower=0.2, psi_upper=0.5, **about)
+    assert DossettiPhysics().regions(rows, Settings()).cells[0]["region_options"] == options
+
+
 def test_an_interval_that_the_line_does_not_reach_is_missing():
     weak = (point(0.0, "translational", (T, 0, 0, 0)), point(0.0, "oscillatory", (0, T, 0, 0)))
     (found,) = classify_regions([*weak, *line("I", "II")[2:]], Settings())[1]
