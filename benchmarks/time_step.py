@@ -1,7 +1,7 @@
-"""Transitions per core-hour at a time step that gives the right dwell times, and the proof that it does.
+"""Transitions per core-hour at the default time step, and the dwells of other schemes.
 
 python -m benchmarks.time_step                     the rate beside the cKDTree baseline's; under 40 s
-python -m benchmarks.time_step --convergence 2e5   docs/time-step.md's table, at that many time units a row
+python -m benchmarks.time_step --convergence 2e5   the dwells of each scheme, at that many time units a row
 """
 
 import argparse

@@ -34,8 +34,8 @@ CRITERION = (
     "Region IV: that of TranS is. Region III: neither is, or both states outlast the observation at a noise "
     "above region II. A region is decided only if the confidence intervals of both rates agree on it. Where "
     "the data show one state, the interval of its mean Psi decides between II and IV; where they leave "
-    "that open, both readings must agree. A critical point is the likeliest place of a border along its line, "
-    "and its interval holds every place that a likelihood-ratio test allows."
+    "that open, both readings must agree. A critical point is the likeliest place of a border along its "
+    "line, and its interval holds every place that a likelihood-ratio test allows."
 )
 UNDECIDED = "undecided"
 _BORDERS = {
