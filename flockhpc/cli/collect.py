@@ -5,7 +5,7 @@ import os
 from functools import partial
 from pathlib import Path
 
-from flockhpc.cli.ranks import with_team
+from flockhpc.cli.ranks import refuse, with_team
 from flockhpc.core.errors import UsageError
 from flockhpc.sweep.console import Console, size
 from flockhpc.sweep.team import Team
@@ -14,19 +14,20 @@ from flockhpc.sweep.team import Team
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("output", type=Path, metavar="DIR", help="a run's output folder")
     parser.add_argument(
-        "--take-home",
-        nargs="?",
-        type=Path,
-        default=False,
-        metavar="FILE",
-        help="write a small file instead, with envelopes in place of the series; default: DIR/take-home.h5",
+        "--take-home", action="store_true", help="write a small file instead, with envelopes for the series"
+    )
+    parser.add_argument(
+        "--output", dest="file", type=Path, metavar="FILE", help="of --take-home; default: DIR/take-home.h5"
     )
 
 
 def main(arguments: argparse.Namespace) -> int:
-    if arguments.take_home is False:
-        return with_team(partial(_collect, arguments.output))
-    return with_team(partial(_take_home, arguments.output, arguments.take_home))
+    if arguments.take_home:
+        return with_team(partial(_take_home, arguments.output, arguments.file))
+    if arguments.file:
+        error = UsageError("--output goes with --take-home; the full results are always DIR/results.h5")
+        return with_team(partial(refuse, error))
+    return with_team(partial(_collect, arguments.output))
 
 
 def _collect(output: Path, team: Team, console: Console) -> int:
@@ -53,13 +54,13 @@ def _take_home(output: Path, given: Path | None, team: Team, console: Console) -
     manifest, path = read_manifest(output), given or output / TAKE_HOME
     path = path / TAKE_HOME if path.is_dir() else path
     if not path.parent.is_dir():
-        raise UsageError(f"--take-home {path}: there is no folder {path.parent}")
+        raise UsageError(f"--output {path}: there is no folder {path.parent}")
     if os.path.realpath(path) == os.path.realpath(output / RESULTS):
-        raise UsageError(f"--take-home {path}: that name is for the full results; choose another")
+        raise UsageError(f"--output {path}: that name is for the full results; choose another")
     if path.is_file() and path.stat().st_size:
         with open_checked(path) as earlier:
             if not is_take_home(earlier):
-                raise UsageError(f"--take-home {path}: that file holds full results, so it is not replaced")
+                raise UsageError(f"--output {path}: that file holds full results, so it is not replaced")
     require_shared(team, output / MANIFEST)
     collected = collect_take_home(team, output, manifest, path, console.notify)
     tell_results(output, manifest.tasks, collected, console, path)

@@ -147,8 +147,8 @@ def _paths(name: str, arguments: argparse.Namespace) -> list[Path]:
 def _request(name: str, arguments: argparse.Namespace) -> Request:
     folder = _run_folder(arguments)
     request = Request(name, os.path.realpath(folder), label=str(folder), directory=os.getcwd())
-    if name == "collect" and arguments.take_home is not False:
-        return replace(request, command=f"collect --take-home {arguments.take_home}")
+    if name == "collect" and arguments.take_home:
+        return replace(request, command=f"collect --take-home {arguments.file}")
     if name != "run":
         return request
     # /dev/stdin and its kin have another real name in each process.

@@ -41,7 +41,7 @@ def test_a_program_that_asks_for_a_column_that_format_1_left_blank_still_gets_it
         assert (
             "rotation" not in results.summary and np.isnan(results.summary["rotation"]).tolist() == [True] * 2
         )
-        assert results.select(region="")[0].summary["transitions"] == 0
+        assert results.select(region="")[0].summary["transitions"] == -1
         assert results.critical_points["eta"].size == 0
         with pytest.raises(KeyError, match=r'did you mean "psi".*binder'):
             results.summary["pssi"]

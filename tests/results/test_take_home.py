@@ -1,5 +1,6 @@
 """The results file without series, and reading a series in part."""
 
+import csv
 import shutil
 from itertools import pairwise
 
@@ -11,9 +12,13 @@ from hypothesis import strategies as st
 from PIL import Image, ImageChops
 
 from flockhpc import FlockError, open_results
+from flockhpc.analysis import Settings
 from flockhpc.analysis.transitions import running_mean
+from flockhpc.report import build
+from flockhpc.report.panels import Plot
+from flockhpc.report.sweeps import find_sweeps
 from flockhpc.results import envelopes
-from tests.support import contents, flockhpc, run_here, write_deck
+from tests.support import contents, flockhpc, run_here, small_deck, write_deck
 
 
 @pytest.fixture(scope="module")
@@ -63,12 +68,13 @@ def test_its_envelopes_hold_every_sample_and_fit_closely(output, home):
 
 
 def test_its_report_has_every_figure_and_table(output, home):
-    for folder in (output, home):
-        flockhpc("report", folder)
-    names = [sorted(path.name for path in (folder / "report").iterdir()) for folder in (output, home)]
-    assert names[0] == names[1] and {"time-series.png", "psi-tails.png", "snapshots-of-bursts.png"} < set(
-        names[0]
-    )
+    flockhpc("report", home)
+    with open_results(output) as results:
+        (sweep,) = find_sweeps(results)
+        parts = build._parts(results, sweep, Settings())
+        figures = {item.name for _, items, _ in parts for item in items if isinstance(item, Plot)}
+    assert {path.stem for path in home.glob("report/*.png")} == figures
+    assert {"time-series", "psi-tails", "snapshots-of-bursts"} < figures
     assert "take-home file" in flockhpc("report", home, "--set", "confidence=0.9", status=2)
 
 
@@ -117,22 +123,19 @@ def test_it_never_replaces_full_results(output, tmp_path):
     ):
         before = path.read_bytes()
         assert (
-            cause in flockhpc("collect", output, "--take-home", path, status=2)
+            cause in flockhpc("collect", output, "--take-home", "--output", path, status=2)
             and path.read_bytes() == before
         )
 
 
-def test_a_report_can_choose_another_transient(output, tmp_path):
-    flockhpc("report", output, "--set", "transient=3000", "--output", tmp_path / "report")
-    page, rows = (
-        (tmp_path / "report/index.html").read_text(),
-        (tmp_path / "report/tasks.csv").read_text().splitlines(),
-    )
-    row = dict(zip(*(line.split(",") for line in rows[:2]), strict=False))
-    with open_results(output) as results:
-        assert float(row["psi"]) == pytest.approx(results.select()[0].series["psi"][3001:].mean(), rel=1e-13)
-    assert "speed is counted from t = 50" in page or "angular_momentum is counted from t = 50" in page
-    assert "leaves nothing" in flockhpc("report", output, "--set", "transient=6050", status=2)
+def test_a_report_can_choose_another_transient(tmp_path):
+    output = run_here(small_deck(tmp_path / "deck.yaml", parameters={"eta": 1.0}), tmp_path / "out")
+    flockhpc("report", output, "--set", "transient=30")
+    with (output / "report/tasks.csv").open(encoding="utf-8") as file, open_results(output) as results:
+        mean = results.select()[0].series["psi"][31:].mean()
+        assert float(next(csv.DictReader(file))["psi"]) == pytest.approx(mean, rel=1e-13)
+    assert "angular_momentum is counted from t = 5" in (output / "report/index.html").read_text("utf-8")
+    assert "leaves nothing" in flockhpc("report", output, "--set", "transient=45", status=2)
 
 
 def test_a_stretch_is_the_samples_between_two_times(output):
