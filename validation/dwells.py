@@ -31,7 +31,7 @@ FOCI = (Focus(40, 2.094), Focus(20, 2.0))
 
 def judge(results: Mapping[str, Results]) -> list[Table]:
     long = results["time-step"]
-    return [_means(long), _fits(long), _detector(long), _trends(results)]
+    return [_fits(long), _detector(long), _trends(results)]
 
 
 def _foci(results: Results) -> list[Row]:
@@ -45,23 +45,6 @@ def _pooled(results: Results, point: Row, name: str, state: str) -> np.ndarray:
 
 def _connectivity(point: Row) -> str:
     return f"{point['mu'] / paper.N:g}"
-
-
-def _mean(point: Row, state: str) -> str:
-    return with_error(point[f"dwell_{state}"], point[f"dwell_{state}_err"])
-
-
-def _means(results: Results) -> Table:
-    lines = []
-    for point in _foci(results):
-        means = [
-            f"{point[f'dwell_{s}']:,.0f} ({point[f'dwell_{s}_low']:,.0f} to {point[f'dwell_{s}_high']:,.0f})"
-            for s in STATES
-        ]
-        counts = [f"{point['measured_time']:,.0f}", f"{point['transitions']:,}"]
-        lines.append([_connectivity(point), f"{point['eta']:g}", *counts, *means])
-    header = ["μ/N", "η", "time", "transitions", "mean dwell in TranS", "in OscS"]
-    return Table("dwells", "Free transitions (the paper gives no values), with 95% intervals", header, lines)
 
 
 def _fits(results: Results) -> Table:
@@ -85,10 +68,16 @@ def _detector(results: Results) -> Table:
     lines = []
     for point in _foci(results):
         for row in results.pooled(point["point_id"])["smoothing"]:
-            means = [_mean(row, state) for state in STATES]
+            means = [f"{row[f'dwell_{state}'] / point[f'dwell_{state}']:.2f}" for state in STATES]
             share = f"{row['share_translational']:.2f}"
             lines.append(
-                [_connectivity(point), f"{row['smoothing']:g}", f"{row['crossings']:,}", *means, share]
+                [
+                    _connectivity(point),
+                    f"{row['smoothing']:g}",
+                    f"{row['crossings'] / point['crossings']:.2f}",
+                    *means,
+                    share,
+                ]
             )
     header = ["μ/N", "smoothing", "crossings", "TranS", "OscS", "share of TranS"]
     return Table("detector", "Mean dwells against the time over which Ψ is averaged", header, lines)

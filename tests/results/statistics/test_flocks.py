@@ -31,6 +31,7 @@ def test_the_dwells_of_a_bare_detector_are_those_of_an_independent_program():
     # The limits for a vanishing time step, from an independent implementation of the paper's integrator.
     assert found["dwell_translational"] == pytest.approx(117, rel=0.15)
     assert found["dwell_oscillatory"] == pytest.approx(58, rel=0.15)
+    assert found["law_oscillatory"] == "none"  # deep bursts count as brief dwells
 
 
 @pytest.mark.validate
