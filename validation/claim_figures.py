@@ -44,10 +44,13 @@ def _regions(panel: Axes, points: list[Row]) -> None:
 
 
 def _kappa(panel: Axes, results: Results) -> None:
-    for colour, border in zip(COLOURS, claims.KAPPA_BORDERS, strict=False):
+    for place, (colour, border) in enumerate(zip(COLOURS, claims.KAPPA_BORDERS, strict=False)):
         etas = claims.against_kappa(results, border)
-        low, high = np.clip(list(etas.values()), 0, np.pi).T
-        panel.fill_between(list(etas), low, high, color=colour, alpha=0.45, linewidth=0, label=border.name)
+        closed = {
+            kappa * 1.05 ** (place - 1.5): each for kappa, each in etas.items() if np.isfinite(each).all()
+        }
+        low, high = np.reshape(list(closed.values()), (-1, 2)).T
+        panel.vlines(list(closed), low, high, colour, linewidth=3, label=border.name)
     panel.set_xscale("log")
     panel.set_xticks(list(etas), [f"{kappa:g}" for kappa in etas])
     panel.minorticks_off()

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
@@ -15,7 +16,7 @@ from flockhpc.report.panels import house_style
 @contextmanager
 def panels(path: Path, rows: int, columns: int, height: float = 2.2) -> Iterator[list[Axes]]:
     """The panels in reading order. Leaving the block writes the file."""
-    with house_style():
+    with house_style(), rc_context({"text.parse_math": True}):  # for the ticks of logarithmic axes
         figure = Figure((7.5, height * rows), dpi=120, layout="constrained")
         yield list(figure.subplots(rows, columns, squeeze=False).flat)
         drawn = BytesIO()
