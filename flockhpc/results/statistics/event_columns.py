@@ -15,8 +15,8 @@ from flockhpc.results.statistics.recording import Recording
 from flockhpc.results.statistics.second_pass import OtherDetectors, SecondPass, Sums
 from flockhpc.results.statistics.states import NOISY, TOO_COARSE, window_for
 
-BRIEF_DWELLS = "sample_every is too coarse for dwells this brief, so some are missed"
-_FEWEST_SAMPLES_IN_DWELL = 8
+BRIEF_DWELLS = "sample_every is too coarse for dwells this brief"
+_FEWEST_SAMPLES_IN_DWELL = 16
 
 
 def dwells_by_kind(first: FirstPass, second: SecondPass, names: Sequence[str]) -> dict[str, Dwells]:
