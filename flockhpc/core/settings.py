@@ -23,9 +23,7 @@ class Settings:
     upper_threshold: float | None = None
     smoothing: float | None = None  # the time over which Psi is averaged; 0 for none
     min_gap: float = 1.0  # between the thresholds, in units of the noise in Psi
-    max_valley: float = (
-        0.45  # 1 counts crossings as transitions even in one state; other values are all alike
-    )
+    max_valley: float = 0.45  # 1 counts crossings even in one state; all lower values act alike
 
     # Bursts
     burst_sigmas: float = 4.0  # how far below the crest of P(Psi) a burst goes, in widths of the crest

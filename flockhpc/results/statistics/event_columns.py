@@ -43,7 +43,7 @@ def state_columns(
         "smoothing_time": (window_for(levels.smoothing, recording) - 1) * float(every),
         "detector_note": TOO_COARSE if 0 < levels.smoothing < every else "",
     }
-    if detection is None:
+    if detection is None or not detection.crossings().measured:
         return columns
     columns["crossings"] = detection.log.transitions
     if verdict.note != NOISY:

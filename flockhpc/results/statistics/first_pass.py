@@ -29,7 +29,7 @@ class Detection:
         self.levels, self.log, self.in_high_state = levels, DwellLog(), Distribution()
         self.valley, self.plain_valley = (ValleyCounts(levels.lower, levels.upper) for _ in range(2))
         self.first_switch = math.nan  # its time, in the first run that has one
-        self._has_state = False
+        self._has_state = self._measured = False
 
     def begin_run(self, recording: Recording) -> None:
         self._recording, self._tracer = recording, Tracer(self.levels.lower, self.levels.upper)
@@ -48,6 +48,7 @@ class Detection:
         self.plain_valley.add(plain, plain, 1)
         if psi is None:
             self.log.end_run(self._tracer.samples)
+            self._measured |= self._tracer.samples > self._recording.first_measured
 
     def _trace(self, stretch: Stretch) -> None:
         had_state = self._tracer.side != 0
@@ -60,7 +61,7 @@ class Detection:
         self.in_high_state.add(stretch.plain[skipped:][is_high[skipped:]])
 
     def crossings(self) -> Crossings:
-        return Crossings(self.log.transitions, self.log.returns, self._has_state)
+        return Crossings(self.log.transitions, self.log.returns, self._has_state, self._measured)
 
 
 class FirstPass:

@@ -11,6 +11,7 @@ from flockhpc.results.statistics.recording import Recording
 NOISY = "states cannot be told apart: the noise in Psi is as large as the gap between the thresholds"
 ONE_STATE = "states cannot be told apart: the data show one state, so the crossings are its fluctuations"
 STATELESS = "states cannot be told apart: Psi never passed a threshold"
+UNMEASURED = "no run has got past its transient"
 TOO_COARSE = "sample_every is too coarse for the smoothing time"
 NOISELESS = "a run with no noise has no fluctuations to judge"
 
@@ -38,6 +39,7 @@ class Crossings(NamedTuple):
     total: int
     returns: bool  # whether some run crossed more than once
     has_state: bool  # whether Psi was ever beyond a threshold
+    measured: bool  # whether some run got past its transient
 
 
 class Verdict(NamedTuple):
@@ -83,6 +85,8 @@ def judge(
         levels.upper - levels.lower <= settings.min_gap * levels.noise and found.verdict != YES
     ):
         return Verdict(found, NOISY)
+    if not crossings.measured:
+        return Verdict(found, UNMEASURED)
     if not crossings.has_state:
         return Verdict(found, STATELESS)
     # A run that crosses once has no noise to mistake for transitions, and may not show its second state yet.

@@ -29,7 +29,8 @@ class _CrossingCounter:
         """If the run ended here."""
         ended = copy.deepcopy(self)
         ended.add(ended.smoother.finish())
-        return Crossings(ended.count, ended.count > 1, ended.tracer.side != 0)
+        measured = ended.tracer.samples > self.first_measured
+        return Crossings(ended.count, ended.count > 1, ended.tracer.side != 0, measured)
 
 
 class Watch:

@@ -143,6 +143,11 @@ def test_samples_too_coarse_for_the_smoothing_or_the_dwells_say_so():
     assert "brief" in analyse_task(recording(psi[::12], sample_every=12), DEFAULTS).scalars["detector_note"]
 
 
+def test_a_run_that_is_still_in_its_transient_has_no_count():
+    row = analyse_task(recording(switching(1, 900), first=1001), DEFAULTS).scalars
+    assert "transient" in row["state_note"] and not row.keys() & {"transitions", "crossings", "bursts"}
+
+
 def test_a_run_that_never_passes_a_threshold_has_no_count():
     row = analyse_task(recording(np.full(900, 0.4 * LAMINAR)), DEFAULTS).scalars
     assert "never passed" in row["state_note"] and not row.keys() & {"transitions", "bursts"}
