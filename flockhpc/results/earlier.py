@@ -14,7 +14,7 @@ from flockhpc.core.model import Histogram, Particles
 from flockhpc.core.tasks import Task
 from flockhpc.models.setups import ModelSetup
 from flockhpc.results.histograms import Counted
-from flockhpc.results.opening import open_earlier, open_unlocked
+from flockhpc.results.opening import UNREADABLE, open_earlier, open_unlocked
 from flockhpc.results.records import (
     FORMAT_VERSION,
     is_take_home,
@@ -82,7 +82,7 @@ def read_holdings(path: Path) -> dict[str, Held]:
                     names = _model_series(group, setup)
                     held[task_id] = Held(task, setup.version, until_met, observed, names, time, *rest)
             return held
-    except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
+    except UNREADABLE as error:
         raise DamagedError(str(error)) from None
 
 

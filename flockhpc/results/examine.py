@@ -8,7 +8,7 @@ from flockhpc.core.tasks import Task
 from flockhpc.models.setups import ModelSetup
 from flockhpc.results.assembly import AnalysedTask, Request, analyse
 from flockhpc.results.earlier import Held, read_task_data
-from flockhpc.results.freeing import only_copy
+from flockhpc.results.freeing import require_in_results
 from flockhpc.results.histograms import Counted, for_transient
 from flockhpc.results.records import RESULTS
 from flockhpc.results.sources import StoreSource, TaskData
@@ -85,9 +85,7 @@ def _stored_data(
 ) -> TaskData:
     commit, observables = checkpoint.commit, setup.stored_observables(task)
     if commit.freed:
-        if held is None or not held.has_all_of(commit):
-            raise only_copy(output, task.task_id)
-        return read_task_data(output / RESULTS, held, observables, setup)
+        return read_task_data(output / RESULTS, require_in_results(output, commit, held), observables, setup)
     histograms = [
         Counted(histogram, counts, commit.uncounted)
         for histogram, counts in zip(commit.histograms, checkpoint.counts, strict=True)

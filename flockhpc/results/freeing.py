@@ -4,7 +4,6 @@ A checkpoint keeps the checksums of its samples, so both directions prove that n
 """
 
 import math
-import zlib
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -14,15 +13,13 @@ from numpy.typing import NDArray
 
 from flockhpc.core.errors import FlockError, UsageError
 from flockhpc.core.model import Particles
-from flockhpc.results.earlier import observable_dataset
-from flockhpc.results.opening import open_earlier
+from flockhpc.results.earlier import Held, observable_dataset
+from flockhpc.results.opening import UNREADABLE, open_earlier
 from flockhpc.results.records import RESULTS
 from flockhpc.storage.checkpoint import Checkpoint, Commit
 from flockhpc.storage.files import DamagedError
 from flockhpc.storage.samples import BLOCK_BYTES, Extent, SampleFile
 from flockhpc.storage.store import Store
-
-_UNREADABLE = (OSError, KeyError, RuntimeError, ValueError, StopIteration)
 
 
 def free(output: Path, task_id: str, observables: Collection[str]) -> int | None:
@@ -54,7 +51,7 @@ def restore(output: Path, commit: Commit) -> Commit:
     try:
         _copy_from_results(output, commit, write=True)
     except DamagedError as error:
-        raise FlockError(f"{only_copy(output, commit.task.task_id)} ({error})") from None
+        raise FlockError(f"{_only_copy(output, commit.task.task_id)} ({error})") from None
     return replace(commit, freed=False)
 
 
@@ -65,7 +62,14 @@ def restore_for_good(output: Path, task_id: str) -> None:
         store.commit(_with_samples(checkpoint, freed=False))
 
 
-def only_copy(output: Path, task_id: str) -> UsageError:
+def require_in_results(output: Path, commit: Commit, held: Held | None) -> Held:
+    """For the commit of a freed store."""
+    if held is None or not held.has_all_of(commit):
+        raise _only_copy(output, commit.task.task_id)
+    return held
+
+
+def _only_copy(output: Path, task_id: str) -> UsageError:
     return UsageError(
         f"the samples of task {task_id} were freed, so only {output / RESULTS} had them, and that file is "
         f"now gone, damaged or another one. Put it back; or delete {output / 'tasks'} to compute them again"
@@ -81,10 +85,7 @@ def _copy_from_results(output: Path, commit: Commit, *, write: bool) -> None:
     for file, extent, blocks in _sample_files(output, commit):
         found = Extent()
         for rows in blocks:
-            if write:
-                found = file.append(found, rows)
-            else:
-                found = Extent(found.rows + len(rows), zlib.crc32(rows.astype("<f8").data, found.crc))
+            found = file.append(found, rows) if write else found.after(rows)
         if found != extent:
             raise DamagedError(f"its {file.path.name} differs from the checkpoint's")
 
@@ -103,7 +104,7 @@ def _sample_files(output: Path, commit: Commit) -> Iterator[tuple[SampleFile, Ex
                 for first in range(0, rows, step):
                     parts = [dataset[first : min(first + step, rows)] for dataset in datasets]
                     yield np.ascontiguousarray(np.stack(parts, axis=1)).reshape(-1, file.width)
-        except _UNREADABLE as error:
+        except (*UNREADABLE, StopIteration) as error:
             raise DamagedError(str(error) or "an observable is missing") from None
 
     files = [

@@ -12,6 +12,8 @@ from flockhpc.results.records import FORMAT_VERSION, RESULTS
 from flockhpc.storage.files import refuse_newer
 from flockhpc.storage.visibility import refresh_path
 
+UNREADABLE = (OSError, KeyError, RuntimeError, ValueError, TypeError)  # what h5py raises for a damaged file
+
 
 def find_results(path: Path) -> Path:
     """The file itself, or the one in an output folder."""

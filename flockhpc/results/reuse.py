@@ -13,7 +13,7 @@ import numpy as np
 from flockhpc.core.columns import Dataset, LongTable, Row
 from flockhpc.core.settings import Settings
 from flockhpc.models.setups import ModelSetup
-from flockhpc.results.opening import open_earlier
+from flockhpc.results.opening import UNREADABLE, open_earlier
 from flockhpc.results.records import read_column
 from flockhpc.results.statistics.pipeline import METHOD
 from flockhpc.results.statistics.recording import Recording
@@ -21,7 +21,6 @@ from flockhpc.results.statistics.second_pass import MOST_HELD_EVENTS
 from flockhpc.storage.files import DamagedError
 
 KEY = "analysis_key"  # the attribute of a group of statistics
-UNREADABLE = (OSError, KeyError, RuntimeError, ValueError, TypeError)
 
 
 def _digest(*parts: object) -> str:

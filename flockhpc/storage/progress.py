@@ -48,9 +48,7 @@ def progress_of(
         return Progress("failed" if failure else "pending", Stamp(), failure, task.run.total_steps)
     ended, wanted = until.ended_by(task, commit, settings), Wanted.of(task, setup)
     replay = wanted.replay_for(commit)
-    # A freed store must learn that an observable is given up, before the results lose it.
-    outdated = commit.freed and not set(commit.observed) <= set(wanted.digests)
-    if ended and not wanted.lags(commit) and not outdated:
+    if ended and wanted.is_met_by(commit):
         return Progress("complete", commit.stamp, replayed_steps=commit.replayed_steps)
     left = (0 if ended else max(task.run.total_steps - commit.steps, 0)) + (
         commit.steps - replay.steps if replay else 0

@@ -25,6 +25,9 @@ class Extent(NamedTuple):
     rows: int = 0
     crc: int = 0
 
+    def after(self, rows: NDArray[np.float64]) -> "Extent":
+        return Extent(self.rows + len(rows), zlib.crc32(np.ascontiguousarray(rows, DTYPE).data, self.crc))
+
 
 @dataclass(frozen=True)
 class SampleFile:
@@ -33,11 +36,11 @@ class SampleFile:
 
     def append(self, extent: Extent, rows: NDArray[np.float64]) -> Extent:
         """Write `rows` after `extent`. They are durable only after `flush`."""
-        data = np.ascontiguousarray(rows, DTYPE).data
+        rows = np.ascontiguousarray(rows, DTYPE)
         with writing(self.path), open(os.open(self.path, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
             file.seek(extent.rows * self.width * DTYPE.itemsize)
-            file.write(data)
-        return Extent(extent.rows + len(rows), zlib.crc32(data, extent.crc))
+            file.write(rows.data)
+        return extent.after(rows)
 
     def flush(self) -> None:
         with writing(self.path):

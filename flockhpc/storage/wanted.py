@@ -28,7 +28,7 @@ class Wanted(NamedTuple):
         }
         return cls(
             tuple(name for name in stored if name not in digests),
-            tuple(digests[name] for name in stored if name in digests),
+            tuple(setup.stored_observables(task).values()),
             tallies,
             task.run.transient_samples + 1,
         )
@@ -48,6 +48,10 @@ class Wanted(NamedTuple):
         outputs += [(commit.observed.get(digest, Extent()).rows, (digest,)) for digest in self.digests]
         outputs += [(self.tallied_rows(commit, key), (each.series,)) for key, each in self.tallies.items()]
         return [(rows, keys) for rows, keys in outputs if rows < commit.series.rows]
+
+    def is_met_by(self, commit: Commit) -> bool:
+        # A freed store must learn that an observable is given up, before the results lose it.
+        return not self.lags(commit) and not (commit.freed and set(commit.observed) - set(self.digests))
 
     def replay_for(self, commit: Commit) -> ReplayPosition | None:
         """From where a replay must go on. None if the stored series suffice for all that lags."""

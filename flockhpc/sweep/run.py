@@ -1,7 +1,6 @@
 """A run from start to end: check the folder, compile, compute, write the results."""
 
 import time
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,8 +8,7 @@ from flockhpc.core.errors import FlockError, UsageError
 from flockhpc.core.settings import Settings
 from flockhpc.deck import Deck
 from flockhpc.kernels.cache_files import distrust_reason
-from flockhpc.results.earlier import Held
-from flockhpc.results.freeing import only_copy, restore_for_good
+from flockhpc.results.freeing import require_in_results, restore_for_good
 from flockhpc.results.provenance import git_commit
 from flockhpc.results.records import RESULTS
 from flockhpc.results.replacing import require_replaceable
@@ -63,7 +61,8 @@ def run_deck(
         unfinished = [
             task for task, state in zip(deck.tasks, progress, strict=True) if state.status != "complete"
         ]
-        _require_freed_samples(output, inspections, earlier.held)
+        for commit in (each.commit for each in inspections if each.commit and each.commit.freed):
+            require_in_results(output, commit, earlier.held.get(commit.task.task_id))
         dropped = _dropped_tasks(deck, output)
         announce(team, deck, output, inspections, len(dropped), earlier.held, console)
         if compiled := prepare_kernels(team, unfinished, deck.models, deck.starts):
@@ -94,14 +93,6 @@ def run_deck(
         finally:
             team.settle()  # before the lease goes
     return Outcome(collected, STOP.reason)
-
-
-def _require_freed_samples(
-    output: Path, inspections: Sequence[survey.Inspection], held: Mapping[str, Held]
-) -> None:
-    for commit in (each.commit for each in inspections if each.commit and each.commit.freed):
-        if commit.task.task_id not in held or not held[commit.task.task_id].has_all_of(commit):
-            raise only_copy(output, commit.task.task_id)
 
 
 def _dropped_tasks(deck: Deck, output: Path) -> list[Commit]:
