@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from flockhpc.cli import tables
 from flockhpc.core.errors import UsageError
+from flockhpc.splitting.sizes import KEPT_PATHS
 from flockhpc.sweep.console import Console, counted, size, wall_time
 
 if TYPE_CHECKING:
@@ -62,6 +63,8 @@ def _time(text: str) -> float:
 def choose_task(results: "Results", arguments: argparse.Namespace) -> "TaskResult":
     matches = results.select(**_conditions(results, arguments.where))
     matches = [task for task in matches if task.task_id.startswith(arguments.task or "")]
+    if len({task.summary["point_id"] for task in matches}) == 1 and all(map(_is_estimate, matches)):
+        matches = [task for task in matches if "final" in task.group][:1] or matches[:1]
     if len(matches) != 1:
         problem = f"{len(matches):,} tasks match" if matches else "no task matches"
         advice = "choose one with --task ID or --where KEY=VALUE"
@@ -70,8 +73,14 @@ def choose_task(results: "Results", arguments: argparse.Namespace) -> "TaskResul
         )
     if "final" not in matches[0].group:
         status = matches[0].summary["status"]
+        if _is_estimate(matches[0]) and status == "complete":
+            status = f"a lifetime's, and only its first {KEPT_PATHS} replicas keep a path, if they find one"
         raise UsageError(f"task {matches[0].task_id} has no data in {results.path}: it is {status}")
     return matches[0]
+
+
+def _is_estimate(task: "TaskResult") -> bool:
+    return bool(task.summary.get("measure") == "lifetime")
 
 
 def _conditions(results: "Results", pairs: Sequence[str]) -> dict[str, float | str]:
@@ -114,7 +123,7 @@ def _candidates(matches: Sequence["TaskResult"]) -> str:
     rows = [
         {"task": task.task_id}
         | {key: _exact(tables.coordinates(task).get(key)) for key in keys}
-        | {name: result.summary[name] for name in ("replica", "status")}
+        | {name: result.summary[name] for name in ("measure", "replica", "status") if name in result.summary}
         | {"transitions": count if (count := result.summary["transitions"]) >= 0 else None}
         for task, result in zip(tasks, shown, strict=True)
     ]
@@ -153,8 +162,12 @@ def choose_steps(task: "TaskResult", arguments: argparse.Namespace, frames: int 
 
 
 def _window(task: "TaskResult", arguments: argparse.Namespace) -> tuple[float, float]:
-    begin, end, total = arguments.begin, arguments.end, float(task.summary["time"])
+    from flockhpc.results.replay import end_time
+
+    begin, end, total = arguments.begin, arguments.end, end_time(task)
     length = _LENGTH if arguments.length is None else arguments.length
+    if _is_estimate(task) and (begin, end, arguments.transition) == (None, None, None):
+        end = min(_transition_time(task, 1) + length / 4, total)  # most of an escape comes before its date
     if arguments.transition is not None:
         if (begin, end) != (None, None):
             raise UsageError("--transition sets the window, so leave out --from and --to; --length widens it")
@@ -197,12 +210,12 @@ def replayed_frames(
     windows: "Mapping[str, Window] | None" = None,
 ) -> Iterator["Frame"]:
     from flockhpc.report.flock import Frame
-    from flockhpc.results.replay import last_step, model_to_replay, replay
+    from flockhpc.results.replay import model_to_replay, replay, time_step
 
     setup = model_to_replay(results, task, run_stored_code=arguments.run_stored_code)
     if setup.code:
         Console().notify(f"the replay runs the model's code, {setup.code}")
-    seconds = task.summary["core_seconds"] * steps[-1] / max(last_step(task), 1)
+    seconds = task.summary["core_seconds"] * steps[-1] / max(task.summary["time"] / time_step(task), 1)
     if seconds > _WORTH_A_NOTICE:
         Console().notify(f"replaying task {task.task_id} from t = 0 takes about {wall_time(seconds)}")
     return (Frame(time, *particles) for time, particles in replay(results, task, setup, steps, windows))

@@ -37,7 +37,8 @@ def _free(output: Path, team: Team, console: Console) -> int:
                 f"{output} has no readable {RESULTS} with samples, so nothing is there twice. "
                 "`flockhpc collect` writes one."
             )
-        pairs = zip(manifest.tasks, peek_progress(output, manifest), strict=True)
+        states = zip(manifest.tasks, peek_progress(output, manifest), strict=True)
+        pairs = [(task, state) for task, state in states if not task.splitting]  # those have no samples
         complete = [task for task, state in pairs if state.status == "complete"]
         jobs = (
             partial(
@@ -60,7 +61,7 @@ def _free(output: Path, team: Team, console: Console) -> int:
         f"freed {size(sum(done))}. "
         f"The samples of {counted(len(done), 'task')} are now in {output / RESULTS} alone."
     )
-    if unfinished := len(manifest.tasks) - len(complete):
+    if unfinished := len(pairs) - len(complete):
         console.notify(f"the stores of {counted(unfinished, 'task')} stay, since they are not complete")
     if differing := len(sizes) - len(done):
         console.error(

@@ -2,6 +2,7 @@
 
 import math
 import shlex
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,13 +11,13 @@ import numpy as np
 from flockhpc.cli import tables
 from flockhpc.core.physics import Physics
 from flockhpc.core.tasks import Task
-from flockhpc.results.reader import open_results
+from flockhpc.results.reader import Results, open_results
 from flockhpc.results.records import RESULTS, read_column, read_models
 from flockhpc.storage.progress import STATUSES
 from flockhpc.sweep.collect import Collected
 from flockhpc.sweep.console import Console, counted
 
-_AS_THEY_ARE = ("two_states", "transitions", "region")
+_AS_THEY_ARE = ("two_states", "transitions", "region", "lifetime_state")
 
 
 def tell_results(
@@ -30,18 +31,11 @@ def tell_results(
         console.say(f"another process wrote {output / RESULTS} meanwhile, and that file stays")
         return
     with open_results(path) as results:
-        stored, models = results.file["points"], [each.physics for each in read_models(results.file).values()]
-        digits = _digits(models)
-        points = {name: read_column(stored[name]) for name in (*digits, *_AS_THEY_ARE) if name in stored}
-    if "transitions" in points:
-        points["transitions"] = np.where(points["transitions"] < 0, "", points["transitions"].astype(str))
-    firsts = list({task.point_id: task for task in tasks}.values())
-    keys = tables.varying(firsts) or [models[0].presentation.control or "n"]
-    console.say(_points_table(points, digits, firsts, keys))
-    if short := int(np.sum(np.isnan(points["psi_err"]) & ~np.isnan(points["psi"]))):
-        console.say(
-            f"no honest error bar yet at {short:,} of {len(points['psi']):,} points; error_note says why"
-        )
+        firsts = list({task.point_id: task for task in tasks}.values())
+        for measured, tell in ((False, _tell_averages), (True, _tell_lifetimes)):
+            own = {task.point_id for task in tasks if bool(task.splitting) == measured}
+            if rows := [row for row, task in enumerate(firsts) if task.point_id in own]:
+                tell(results, rows, [firsts[row] for row in rows], console)
     counts = ", ".join(
         f"{collected.statuses[name]:,} {name}" for name in STATUSES if collected.statuses[name]
     )
@@ -52,6 +46,32 @@ def tell_results(
     status = shlex.join(["flockhpc", "status", str(output)])
     console.say(f"tasks: {counts}" + (f"; `{status}` says why" if collected.statuses["failed"] else ""))
     console.say(f"results, written {collected.how}: {path}")
+
+
+def _tell_averages(results: Results, rows: list[int], firsts: Sequence[Task], console: Console) -> None:
+    stored, models = results.file["points"], [each.physics for each in read_models(results.file).values()]
+    digits = _digits(models)
+    points = {name: read_column(stored[name])[rows] for name in (*digits, *_AS_THEY_ARE) if name in stored}
+    if "transitions" in points:
+        points["transitions"] = np.where(points["transitions"] < 0, "", points["transitions"].astype(str))
+    console.say(_points_table(points, digits, firsts, models[0]))
+    if short := int(np.sum(np.isnan(points["psi_err"]) & ~np.isnan(points["psi"]))):
+        console.say(f"no honest error bar yet at {short:,} of {len(rows):,} points; error_note says why")
+
+
+def _tell_lifetimes(results: Results, rows: list[int], firsts: Sequence[Task], console: Console) -> None:
+    digits = dict.fromkeys(("lifetime", "lifetime_low", "lifetime_high", "lifetime_replicas"), 3)
+    points = {name: results.points[name][rows] for name in (*digits, "lifetime_state")}
+    console.say(
+        _points_table(
+            points,
+            digits | {"lifetime_replicas": 7},
+            firsts,
+            read_models(results.file)[firsts[0].model].physics,
+        )
+    )
+    for note, count in Counter(filter(None, results.points["lifetime_note"][rows].tolist())).items():
+        console.say(f"at {count:,} of {counted(len(rows), 'point')}, {note}")
 
 
 def _losses(output: Path, collected: Collected) -> str:
@@ -79,8 +99,9 @@ def _digits(models: Sequence[Physics]) -> dict[str, int]:
 
 
 def _points_table(
-    columns: dict[str, np.ndarray], digits: dict[str, int], points: Sequence[Task], keys: Sequence[str]
+    columns: dict[str, np.ndarray], digits: dict[str, int], points: Sequence[Task], physics: Physics
 ) -> str:
+    keys = tables.varying(points) or [physics.presentation.control or "n"]
     rows = [
         tables.place(points[index], keys)
         | {

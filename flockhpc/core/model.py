@@ -76,6 +76,14 @@ class Trajectory(ABC):
     def particles(self) -> Particles:
         """The particles now, each at the index that it started with."""
 
+    def take_over(self, state: State) -> bool:
+        """Continue from a copy of `state`, if that is cheaper than a new trajectory, and say if it did."""
+        return False
+
+    def escape_clues(self) -> NDArray[np.float64]:
+        """Numbers, beside the series, that may foretell the end of a state. They depend on `state` alone."""
+        return np.empty(0)
+
 
 class Model(Physics, ABC):
     """The dynamics, on top of what `Physics` says about the measurements."""
@@ -111,6 +119,10 @@ class Model(Physics, ABC):
     @abstractmethod
     def simulation(self, parameters: Parameters, state: State) -> Trajectory:
         """Continue from `state`, bit for bit. Its arrays are writable and the trajectory's to keep."""
+
+    def escape_guess(self, *, high: bool) -> NDArray[np.float64]:
+        """A weight for each of `escape_clues`, which with smoothed Psi gives a pilot its first score."""
+        return np.empty(0)
 
     def rekeyed(self, state: State, key: int) -> State:
         """A copy of `state` with the same present, and a future that is keyed by the 128-bit `key`."""

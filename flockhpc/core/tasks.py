@@ -25,11 +25,28 @@ class Until:
 
 
 @dataclass(frozen=True)
+class Splitting:
+    """All that shapes an estimate of a lifetime, beside its point and replica. Its task's id holds this."""
+
+    stride: int  # steps in a sample. The next three are in samples
+    window: int  # over which Psi is averaged
+    settle: int
+    observe: int
+    population: int
+    lower: float  # the thresholds, as fractions of the model's scale of Psi
+    upper: float
+    score: str  # learned, psi or weights
+    weights: tuple[tuple[str, float], ...] = ()  # by a series' name, or by an observable's digest
+    method: int = 1  # any change to the splitting, the pilot or a model's clues needs a new one
+
+
+@dataclass(frozen=True)
 class Run:
     """How long a task runs and what it records. None of this changes its trajectory.
 
     Sample k is taken after k * `stride` steps, at time k * `sample_every`. Samples 0 to
     `transient_samples` are recorded only; the `measured_samples` after them enter the statistics.
+    A lifetime has no set length, and its `measured_samples` is a guess at the work.
     """
 
     sample_every: float
@@ -40,6 +57,7 @@ class Run:
     checkpoint_every: float = 600.0  # seconds of wall time
     until: Until | None = None
     series: tuple[str, ...] | None = None  # those that are stored; None for all
+    lifetime_err: float | None = None  # the relative error at which a point needs no further replicas
 
     @property
     def transient(self) -> float:
@@ -68,7 +86,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Task:
-    """One trajectory: a pure function of `model`, `seed`, `parameters` and `replica`.
+    """One trajectory, or one estimate of a lifetime: a pure function of all its fields but `run`.
 
     `parameters` is what `Model.resolve` returns: one spelling a point, with every default filled in.
     """
@@ -78,10 +96,12 @@ class Task:
     parameters: Parameters
     replica: int
     run: Run
+    splitting: Splitting | None = None  # None for a time series
 
     @cached_property
     def _identity(self) -> bytes:
-        return _digest(self.model, self.seed, dict(self.parameters), self.replica)
+        measure = [vars(self.splitting)] if self.splitting else []
+        return _digest(self.model, self.seed, dict(self.parameters), self.replica, *measure)
 
     @property
     def task_id(self) -> str:
@@ -94,7 +114,7 @@ class Task:
 
     @cached_property
     def point_id(self) -> str:
-        """Shared by the replicas of one parameter point."""
+        """Shared by the replicas of one parameter point, whatever they measure."""
         return _digest(self.model, self.seed, dict(self.parameters))[:8].hex()
 
     @property
@@ -112,11 +132,13 @@ class Task:
             "seed": self.seed,
             "parameters": dict(self.parameters),
             "replica": self.replica,
-            "run": run,
-        }
+            "run": {key: value for key, value in run.items() if key != "lifetime_err" or value},
+        } | ({"splitting": vars(self.splitting)} if self.splitting else {})
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Task":
         until, series = record["run"]["until"], record["run"].get("series")
         run = Run(**record["run"] | {"until": until and Until(**until), "series": series and tuple(series)})
-        return cls(record["model"], record["seed"], record["parameters"], record["replica"], run)
+        if splitting := record.get("splitting"):
+            splitting = Splitting(**splitting | {"weights": tuple(map(tuple, splitting["weights"]))})
+        return cls(record["model"], record["seed"], record["parameters"], record["replica"], run, splitting)

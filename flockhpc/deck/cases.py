@@ -14,9 +14,23 @@ from flockhpc.deck.runs import RUN_KEYS, UNTIL_KEYS
 from flockhpc.deck.source import Source
 from flockhpc.deck.starts import Starts
 from flockhpc.models import DEFAULT_MODEL, get_model
+from flockhpc.results.lifetimes.columns import LIFETIME, SERIES
 
-TOP_KEYS = ("model", "seed", "parameters", "cases", "replicas", "run", "analysis", "observables")
-_CASE_KEYS = ("model", "parameters", "replicas", "run")
+TOP_KEYS = (
+    "model",
+    "seed",
+    "parameters",
+    "cases",
+    "replicas",
+    "run",
+    "analysis",
+    "observables",
+    "measure",
+    "splitting",
+)
+SPLITTING_KEYS = ("score", "population", "settle", "observe")
+_CASE_KEYS = ("model", "parameters", "replicas", "run", "measure", "splitting")
+_MEASURES = (SERIES, LIFETIME)
 
 
 @dataclass(frozen=True)
@@ -26,6 +40,8 @@ class Grid:
     axes: Mapping[str, Axis]
     run: fields.Entries
     replicas: int
+    lifetime: Entry | None  # the key `measure`, if it asks for one
+    splitting: fields.Entries
 
     @property
     def size(self) -> int:
@@ -42,6 +58,7 @@ def misplaced(model: Model) -> dict[str, str]:
         dict.fromkeys(TOP_KEYS, "it belongs at the top level, with no indentation")
         | dict.fromkeys(RUN_KEYS, 'it belongs under "run"')
         | dict.fromkeys(UNTIL_KEYS, 'it belongs under "until", in "run"')
+        | dict.fromkeys(SPLITTING_KEYS, 'it belongs under "splitting"')
         | {parameter.name: 'it belongs under "parameters"' for parameter in model.parameters}
     )
 
@@ -111,7 +128,14 @@ class GridReader:
 
         run = {**fields.table(source, self._top.get("run")), **fields.table(source, case.get("run"))}
         fields.check_keys(source, run, RUN_KEYS, hints)
-        if "duration" not in run:
+        # A model's own parameter of one of these names keeps its meaning.
+        measure, section = (None if key in parameters else case.get(key) for key in ("measure", "splitting"))
+        measure = measure or self._top.get("measure")
+        if measure and (fields.is_blank(measure.value) or fields.word(source, measure, _MEASURES) == SERIES):
+            measure = None
+        splitting = {**fields.table(source, self._top.get("splitting")), **fields.table(source, section)}
+        fields.check_keys(source, splitting, SPLITTING_KEYS, hints)
+        if "duration" not in run and not measure:
             where = case.get("run") or self._top.get("run")
             message = '"duration" is missing; add it under "run", as in "run: {duration: 1000}"'
             raise source.error(where.line if where else line, message)
@@ -122,6 +146,8 @@ class GridReader:
             {name: self._axis(model, name, entry) for name, entry in given.items()},
             run,
             fields.whole(source, replicas, 1, limits.TASKS) if replicas else 1,
+            measure,
+            splitting,
         )
 
 

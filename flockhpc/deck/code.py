@@ -13,6 +13,7 @@ from flockhpc.deck.source import Source, quoted
 from flockhpc.models import REGISTRY, get_model
 from flockhpc.models.setups import ModelSetup, make_setup
 from flockhpc.models.user_models import NAME, NAME_RULE, load_user_model
+from flockhpc.results.lifetimes import columns as lifetimes
 from flockhpc.results.statistics.columns import column_names
 from flockhpc.usercode.code import Code, UserCodeError, read_code
 from flockhpc.usercode.observables import UserObservable
@@ -62,6 +63,10 @@ class DeckCode:
     def observable_names(self) -> list[str]:
         return [series.name for _, _, series in self._observables]
 
+    @property
+    def observable_digests(self) -> dict[str, str]:
+        return {series.name: code.digest for _, code, series in self._observables}
+
     @contextmanager
     def calling(self, model: Model) -> Iterator[None]:
         """An error in a user's model refuses the deck, with the lines of both files."""
@@ -77,6 +82,8 @@ class DeckCode:
         observables = [(series, own) for _, own, series in self._observables]
         with self.calling(model):
             names = column_names(model)
+            if any(task.splitting for task in tasks):
+                names += [*lifetimes.task_columns(model), *lifetimes.point_columns(model), "estimation"]
             if entry and (twice := next((name for name in names if names.count(name) > 1), None)):
                 raise fields.refuse(
                     self._source, entry, f'"{twice}" would name two columns of the results; rename one'

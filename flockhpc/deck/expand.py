@@ -7,18 +7,25 @@ from itertools import product
 from numbers import Integral
 
 from flockhpc.core.model import ParameterError, Particles
+from flockhpc.core.settings import Settings
 from flockhpc.core.tasks import Parameters, Run, Task, Value
-from flockhpc.deck import limits
+from flockhpc.deck import lifetimes, limits
 from flockhpc.deck.cases import Grid
 from flockhpc.deck.code import DeckCode
-from flockhpc.deck.runs import chosen_series, make_run, sample_bytes
+from flockhpc.deck.runs import chosen_series, make_lifetime_run, make_run, sample_bytes
 from flockhpc.deck.source import Source
 
 
 def expand(
-    source: Source, grids: list[Grid], seed: int, starts: Mapping[str, Particles], code: DeckCode
+    source: Source,
+    grids: list[Grid],
+    seed: int,
+    starts: Mapping[str, Particles],
+    code: DeckCode,
+    settings: Settings,
 ) -> tuple[Task, ...]:
     _check_count(source, grids)
+    lifetimes.check_unused_keys(source, grids)
     tasks: dict[object, tuple[Task, int]] = {}  # each with the line of the grid that first reached it
     runs: dict[object, Run] = {}
     output = 0
@@ -29,35 +36,46 @@ def expand(
     of_deck = list(dict.fromkeys(name for own in names.values() for name in own))
     for grid in grids:
         model, series = grid.model, len(names[grid.model.name])
-        stored = chosen_series(source, grid.run, names[model.name], of_deck)
-        run_entries = (stored, *((key, id(entry.value)) for key, entry in grid.run.items()))
+        lifetimes.require_states(source, grid, settings)
+        stored = None if grid.lifetime else chosen_series(source, grid.run, names[model.name], of_deck)
+        make = make_lifetime_run if grid.lifetime else make_run
+        run_entries = (make, stored, *((key, id(entry.value)) for key, entry in grid.run.items()))
         with code.calling(model):
             points = [(point, float(model.time_step(point))) for point in _points(source, grid, starts)]
             if not all(0 < time_step < math.inf for _, time_step in points):
                 raise ValueError("time_step must be a positive number")
         for parameters, time_step in points:
             if (run_entries, time_step) not in runs:
-                runs[run_entries, time_step] = replace(make_run(source, grid.run, time_step), series=stored)
-            run = runs[run_entries, time_step]
-            point = (model.name, tuple(sorted(parameters.items())))
-            size = sample_bytes(Task(model.name, seed, parameters, 0, run), series)
+                runs[run_entries, time_step] = replace(make(source, grid.run, time_step), series=stored)
+            first = Task(model.name, seed, parameters, 0, runs[run_entries, time_step])
+            if grid.lifetime:
+                with code.calling(model):
+                    first = lifetimes.lifetime_task(source, grid, first, settings, code.observable_digests)
+            point = (model.name, tuple(sorted(parameters.items())), bool(grid.lifetime))
+            size = sample_bytes(first, series)
             for replica in range(grid.replicas):
-                task, line = Task(model.name, seed, parameters, replica, run), grid.line
+                task, line = _replica(first, replica), grid.line
                 if (point, replica) in tasks:
                     earlier, line = tasks[point, replica]
-                    task = replace(task, run=_joined(source, earlier.run, line, run, grid.line))
+                    task = replace(task, run=_joined(source, earlier, line, task, grid.line))
                     output += sample_bytes(task, series) - sample_bytes(earlier, series)
                 else:
                     output += size + 32 * int(parameters["n"])  # the final state
                 tasks[point, replica] = task, line
             if output > limits.OUTPUT_BYTES:
                 raise source.error(
-                    grid.run["duration"].line,
+                    (grid.lifetime or grid.run["duration"]).line,
                     f"the deck would store more than {limits.OUTPUT_BYTES / 1e12:g} TB; "
                     "store fewer series, as in series: [psi], raise sample_every or snapshot_every, "
                     "shorten duration, or split the deck",
                 )
     return tuple(task for task, _ in tasks.values())
+
+
+def _replica(first: Task, replica: int) -> Task:
+    if first.splitting:
+        return lifetimes.replica_of(first, replica)
+    return Task(first.model, first.seed, first.parameters, replica, first.run)
 
 
 def _check_count(source: Source, grids: list[Grid]) -> None:
@@ -111,12 +129,15 @@ def _plain(value: object) -> Value:
     return int(value) if isinstance(value, Integral) else float(value)  # type: ignore[arg-type]
 
 
-def _joined(source: Source, first: Run, first_line: int, second: Run, second_line: int) -> Run:
+def _joined(source: Source, earlier: Task, first_line: int, later: Task, second_line: int) -> Run:
+    first, second = earlier.run, later.run
+    same_length = first.measured_samples == second.measured_samples
     differences = {
         "sample_every": first.stride != second.stride,
+        "splitting": earlier.splitting != later.splitting,
         "transient": first.transient_samples != second.transient_samples,
         "snapshot_every": first.snapshot_stride != second.snapshot_stride,
-        "until": first.until != second.until and first.measured_samples == second.measured_samples,
+        "until": (first.until, first.lifetime_err) != (second.until, second.lifetime_err) and same_length,
     }
     for key, differs in differences.items():
         if differs:

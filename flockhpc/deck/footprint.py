@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from flockhpc.core.tasks import Task
 from flockhpc.deck.runs import sample_bytes
 from flockhpc.models.setups import ModelSetup
+from flockhpc.splitting.sizes import PILOT_POPULATION
 from flockhpc.storage.checkpoint import Commit
 from flockhpc.storage.wanted import Wanted
 
@@ -21,6 +22,9 @@ _FILE_BYTES = 110_000  # of results.h5 with no task
 _ONE_SLICE_SECONDS = 1.0  # a longer task keeps two checkpoints
 _WATCH_BYTES = 60_000  # what `until` has seen
 _TALLY_BLOCKS = 768
+_SCORE_BYTES = 1_000
+_EXCURSION_BYTES = 4_000  # beside its flock
+_LOG_BYTES = 8_000_000  # of a pilot
 _RUN_INODES = 6  # the folder, results.h5, manifest, tasks/, and decks/ with one deck
 _STORE_INODES = 3  # the folder, the series and a checkpoint
 
@@ -28,6 +32,7 @@ _RANK_BYTES = 170e6  # Python, its libraries and the compiled kernels
 _SCIPY_BYTES = 25e6  # for the statistics of a model with states
 _ANALYSIS_BYTES = 30e6  # from _ANALYSIS_SAMPLES on
 _ANALYSIS_SAMPLES = 200_000
+_COPIES_IN_A_COMMIT = 4  # of a lifetime: as it was loaded, as it is now, and twice as bytes
 _MASTER_TASK_BYTES = 25_000
 COMPILING_BYTES = 450e6
 
@@ -42,6 +47,8 @@ class Memory(NamedTuple):
 
 def store_bytes(task: Task, setup: ModelSetup, step_seconds: float) -> int:
     histograms, per_particle, _ = setup.physics.sizes
+    if task.splitting:
+        return 2 * (_HEADER_BYTES + _SCORE_BYTES + _path_bytes(task, setup))
     checkpoint = _HEADER_BYTES + _COUNTS_BYTES * histograms + per_particle * int(task.parameters["n"])
     checkpoint += _tally_bytes(task, setup) + _WATCH_BYTES * bool(task.run.until)
     checkpoints = 1 + (step_seconds * task.run.total_steps > _ONE_SLICE_SECONDS)
@@ -50,11 +57,28 @@ def store_bytes(task: Task, setup: ModelSetup, step_seconds: float) -> int:
 
 def results_bytes(task: Task, setup: ModelSetup, samples: int | None = None) -> int:
     """By default at the task's full duration."""
+    if task.splitting:
+        path = _path_bytes(task, setup)
+        return 2 * _DATASET_BYTES + path + _DATASET_BYTES * (len(setup.physics.series) + 5) * bool(path)
     series, samples = len(task.run.series or setup.physics.series), samples or task.run.total_samples
     bulk = sample_bytes(task, series) * samples // task.run.total_samples
     fixed = _DATASET_BYTES * (series + 2) + 2 * _COUNTS_BYTES * setup.physics.sizes.histograms
     tables = _TABLES_BYTES * min(samples, _TABLES_SAMPLES) // _TABLES_SAMPLES
     return bulk + fixed + tables + _tally_bytes(task, setup) + 32 * int(task.parameters["n"])
+
+
+def _path_bytes(task: Task, setup: ModelSetup) -> int:
+    series = sample_bytes(task, len(setup.model_series))
+    return series and series + 32 * int(task.parameters["n"])
+
+
+def splitting_bytes(task: Task, setup: ModelSetup) -> int:
+    """Of one checkpoint of a lifetime that is under way: that of its estimate, or of its pilot."""
+    if task.splitting is None:
+        return 0
+    each = setup.physics.sizes.checkpoint_bytes * int(task.parameters["n"]) + _EXCURSION_BYTES
+    pilot = PILOT_POPULATION * each + _LOG_BYTES if task.splitting.score == "learned" else 0
+    return max(task.splitting.population * each, pilot)
 
 
 def disk_bytes(deck: "Deck") -> tuple[int, int]:
@@ -81,8 +105,12 @@ def _tally_bytes(task: Task, setup: ModelSetup) -> int:
 def peak_memory(deck: "Deck") -> Memory:
     models = {name: setup.physics for name, setup in deck.models.items()}
     rank = _RANK_BYTES + _SCIPY_BYTES * any(physics.states for physics in models.values())
-    flock = max(int(task.parameters["n"]) * models[task.model].sizes.memory_bytes for task in deck.tasks)
-    longest = max(task.run.total_samples for task in deck.tasks)
+    flock = max(
+        int(task.parameters["n"]) * models[task.model].sizes.memory_bytes
+        + _COPIES_IN_A_COMMIT * splitting_bytes(task, deck.models[task.model])
+        for task in deck.tasks
+    )
+    longest = max(0 if task.splitting else task.run.total_samples for task in deck.tasks)
     analysis, rows = (
         _ANALYSIS_BYTES * min(longest / _ANALYSIS_SAMPLES, 1),
         _MASTER_TASK_BYTES * len(deck.tasks),

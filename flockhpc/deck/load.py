@@ -91,11 +91,11 @@ def _expanded(source: Source, top: fields.Entries, code: DeckCode, name: str, te
     analysis = _analysis(source, top.get("analysis"))
     code.read_observables(top.get("observables"))
     grids = GridReader(source, top, starts, code).grids()
-    tasks = expand(source, grids, seed, starts.particles, code)
+    tasks = expand(source, grids, seed, starts.particles, code, Settings.from_record(analysis))
     models, estimates = {}, dict[str, float]()
     for model in {grid.model.name: grid.model for grid in grids}.values():
-        points = {task.point_id: task for task in tasks if task.model == model.name}
-        models[model.name] = code.setup(model, list(points.values()))
+        own = [task for task in tasks if task.model == model.name and task.replica == 0]
+        models[model.name], points = code.setup(model, own), {task.point_id: task for task in own}
         with code.calling(model):
             estimates |= {
                 point: max(float(model.step_seconds(task.parameters)), 1e-9) for point, task in points.items()

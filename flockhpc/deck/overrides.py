@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 from flockhpc.core.model import Model
 from flockhpc.deck import fields
-from flockhpc.deck.cases import TOP_KEYS, inherited, read_model
+from flockhpc.deck.cases import SPLITTING_KEYS, TOP_KEYS, inherited, read_model
 from flockhpc.deck.code import DeckCode
 from flockhpc.deck.document import Entry, Node, Sequence, Table, fold, parse
 from flockhpc.deck.runs import RUN_KEYS, UNTIL_KEYS
 from flockhpc.deck.source import Source, quoted
 from flockhpc.deck.writing import with_absolute_paths
 
-_SECTIONS = ("parameters", "run", "analysis", "observables")
+_SECTIONS = ("parameters", "run", "analysis", "observables", "splitting")
 _FULL_NAMES = {key: f"run.{key}" for key in RUN_KEYS} | {key: f"run.until.{key}" for key in UNTIL_KEYS}
+_FULL_NAMES |= {key: f"splitting.{key}" for key in SPLITTING_KEYS}
 
 
 class Override(NamedTuple):
@@ -55,7 +56,9 @@ def _read(source: Source, word: str) -> Iterator[Override]:
     elif len(keys) == 1 or (keys[0] in _SECTIONS and (len(keys) == 2 or keys[:-1] == ("run", "until"))):
         yield Override(keys, line, value)
     else:
-        forms = "a parameter, a top-level key, or a key under run, run.until, analysis or observables"
+        forms = (
+            "a parameter, a top-level key, or a key under run, run.until, splitting, analysis or observables"
+        )
         raise source.error(line, f"{quoted(name)} cannot be set; name {forms}, and give its whole value")
 
 

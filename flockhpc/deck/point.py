@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flockhpc.core.model import Model, Particles, start_name
+from flockhpc.core.settings import DEFAULTS
 from flockhpc.core.tasks import Task
 from flockhpc.deck import fields
 from flockhpc.deck.cases import TOP_KEYS, GridReader, read_model
@@ -70,7 +71,7 @@ def load_point(model: object, seed: object, replica: object, words: Mapping[str,
     seed_number, replica_number = (
         fields.whole(source, entry(key, value), 0) for key, value in (("seed", seed), ("replica", replica))
     )
-    (task,) = expand(source, [grid], seed_number, starts.particles, code)
+    (task,) = expand(source, [grid], seed_number, starts.particles, code, DEFAULTS)
     notices = tuple(notice for notice in source.notices() if not notice.startswith("Simulation: duration:"))
     task = Task(task.model, task.seed, task.parameters, replica_number, task.run)
     return Point(built, code.code_of(built), task, starts.particles.get(task.given_start), notices)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from dataclasses import replace
 from fractions import Fraction
 
 from flockhpc.core.tasks import Run, Task, Until
@@ -9,9 +10,11 @@ from flockhpc.deck import fields, limits
 from flockhpc.deck.document import Entry, Scalar, Sequence, Table, fold
 from flockhpc.deck.quantities import parse_wall_time
 from flockhpc.deck.source import Source, quoted
+from flockhpc.splitting.estimate import CALIBRATION
+from flockhpc.splitting.sizes import KEPT_PATHS
 
 RUN_KEYS = ("transient", "duration", "sample_every", "snapshot_every", "checkpoint_every", "until", "series")
-UNTIL_KEYS = ("transitions", "psi_err")
+UNTIL_KEYS = ("transitions", "psi_err", "lifetime_err")
 
 # A time step is a float, so 1 / 0.025 is whole only to rounding.
 _TOLERANCE = Fraction(1, 10**13)
@@ -20,6 +23,9 @@ _TOLERANCE = Fraction(1, 10**13)
 def sample_bytes(task: Task, series: int) -> int:
     """The bytes of a task's series and snapshots at its full duration, if it has so many `series`."""
     run = task.run
+    if task.splitting:  # a path ends about halfway through the time that is observed
+        length = (CALIBRATION + 2) * task.splitting.settle + task.splitting.observe // 2
+        return 8 * series * length * (task.replica < KEPT_PATHS)
     series = len(run.series) if run.series else series
     snapshots = (run.total_samples - 1) // run.snapshot_stride + 1 if run.snapshot_stride else 0
     return 8 * (run.total_samples * series + snapshots * 4 * int(task.parameters["n"]))
@@ -27,15 +33,16 @@ def sample_bytes(task: Task, series: int) -> int:
 
 def make_run(source: Source, entries: fields.Entries, time_step: float) -> Run:
     """The run that `entries`, which hold "duration", describe for one time step."""
-    _refuse_wall_times(source, entries)
-    stride = max(1, round(1 / Fraction(time_step)))
-    if entry := _given(entries, "sample_every"):
-        stride = _multiple(source, entry, Fraction(time_step), "time steps")
+    for key in ("transient", "duration", "snapshot_every"):
+        if entry := given(entries, key):
+            refuse_wall_time(source, entry)
+    sampled = _sampled(source, entries, time_step)
+    stride = sampled.stride
     interval = stride * Fraction(time_step)
-    duration, transient = entries["duration"], _given(entries, "transient")
+    duration, transient = entries["duration"], given(entries, "transient")
     fields.positive(source, duration)
-    measured = _samples(source, duration, interval)
-    skipped = _samples(source, transient, interval) if transient else 0
+    measured = samples(source, duration, interval)
+    skipped = samples(source, transient, interval) if transient else 0
     longest = transient if transient and skipped > measured else duration
     if skipped + measured > limits.SAMPLES:
         message = f"makes more than {limits.SAMPLES:,} samples a task; shorten it, or raise sample_every"
@@ -44,26 +51,44 @@ def make_run(source: Source, entries: fields.Entries, time_step: float) -> Run:
         message = f"the run takes more than {limits.STEPS:.0e} steps of {time_step:g}; shorten it"
         raise fields.refuse(source, longest, message)
 
-    snapshots, checkpoints = _given(entries, "snapshot_every"), _given(entries, "checkpoint_every")
+    snapshots = given(entries, "snapshot_every")
     snapshot_stride = _multiple(source, snapshots, interval, "samples") if snapshots else 0
     if snapshots and snapshot_stride > skipped + measured:
         source.notify(snapshots.line, "snapshot_every: longer than the run, so only t = 0 is kept")
-    return Run(
-        sample_every=float(_shown(interval)),
-        stride=stride,
+    return replace(
+        sampled,
         transient_samples=skipped,
         measured_samples=measured,
         snapshot_stride=snapshot_stride,
-        checkpoint_every=_wall_time(source, checkpoints) if checkpoints else Run.checkpoint_every,
         until=_until(source, entries.get("until")),
     )
+
+
+def make_lifetime_run(source: Source, entries: fields.Entries, time_step: float) -> Run:
+    targets = fields.table(source, entries.get("until"))
+    fields.check_keys(source, targets, UNTIL_KEYS)
+    if (entry := given(targets, "lifetime_err")) and fields.positive(source, entry) >= 1:
+        raise fields.refuse(source, entry, "is a relative error, so it must be below 1; 0.1 asks for 10%")
+    target = float(fields.positive(source, entry)) if entry else None
+    return replace(_sampled(source, entries, time_step), lifetime_err=target)
+
+
+def _sampled(source: Source, entries: fields.Entries, time_step: float) -> Run:
+    """With no length yet."""
+    stride = max(1, round(1 / Fraction(time_step)))
+    if entry := given(entries, "sample_every"):
+        refuse_wall_time(source, entry)
+        stride = _multiple(source, entry, Fraction(time_step), "time steps")
+    checkpoints = given(entries, "checkpoint_every")
+    checkpoint_every = _wall_time(source, checkpoints) if checkpoints else Run.checkpoint_every
+    return Run(float(_shown(stride * Fraction(time_step))), stride, 0, 0, checkpoint_every=checkpoint_every)
 
 
 def chosen_series(
     source: Source, entries: fields.Entries, own: Collection[str], of_deck: Collection[str]
 ) -> tuple[str, ...] | None:
     """Of a model's `own` series, in their order; None for all. A deck that mixes models may name others'."""
-    entry = _given(entries, "series")
+    entry = given(entries, "series")
     if entry is None or (
         isinstance(entry.value, Scalar) and fold(entry.value.text) == "all" and "all" not in own
     ):
@@ -86,19 +111,17 @@ def _names(source: Source, entry: Entry) -> list[str]:
     return fields.text(source, entry).replace(",", " ").split()
 
 
-def _refuse_wall_times(source: Source, entries: fields.Entries) -> None:
-    for key in ("transient", "duration", "sample_every", "snapshot_every"):
-        if entry := _given(entries, key):
-            typed = fields.text(source, entry)
-            try:
-                parse_wall_time(typed)
-            except ValueError:
-                continue
-            message = "is a wall time; give a number in the model's time units (--walltime limits a job)"
-            raise fields.refuse(source, entry, f"{quoted(typed)} {message}")
+def refuse_wall_time(source: Source, entry: Entry) -> None:
+    typed = fields.text(source, entry)
+    try:
+        parse_wall_time(typed)
+    except ValueError:
+        return
+    message = "is a wall time; give a number in the model's time units (--walltime limits a job)"
+    raise fields.refuse(source, entry, f"{quoted(typed)} {message}")
 
 
-def _given(entries: fields.Entries, key: str) -> Entry | None:
+def given(entries: fields.Entries, key: str) -> Entry | None:
     return None if key not in entries or fields.is_blank(entries[key].value) else entries[key]
 
 
@@ -124,7 +147,7 @@ def _multiple(source: Source, entry: Entry, unit: Fraction, units: str) -> int:
     return count
 
 
-def _samples(source: Source, entry: Entry, interval: Fraction) -> int:
+def samples(source: Source, entry: Entry, interval: Fraction) -> int:
     ratio = fields.number(source, entry) / interval
     shown = fields.describe(entry.value)
     if ratio < 0:
@@ -148,7 +171,7 @@ def _wall_time(source: Source, entry: Entry) -> float:
 def _until(source: Source, entry: Entry | None) -> Until | None:
     targets = fields.table(source, entry)
     fields.check_keys(source, targets, UNTIL_KEYS)
-    transitions, error = _given(targets, "transitions"), _given(targets, "psi_err")
+    transitions, error = given(targets, "transitions"), given(targets, "psi_err")
     if not transitions and not error:
         return None
     return Until(

@@ -11,7 +11,7 @@ import numpy as np
 from flockhpc.core.presentation import Presentation
 from flockhpc.report.flock import Frame
 from flockhpc.results.reader import TaskResult
-from flockhpc.results.replay import time_step
+from flockhpc.results.replay import end_time, time_step
 
 _DIAMETER = 0.05  # at which viewers draw point particles
 
@@ -23,7 +23,7 @@ class Written(NamedTuple):
 
 def stored_frames(task: TaskResult) -> Iterator[Frame]:
     """The snapshots, then the final state unless the last snapshot is that."""
-    end = task.summary["time"]
+    end = end_time(task)
     yield from (
         Frame(time, *at) for time, at in task.snapshots() if not math.isclose(time, end, rel_tol=1e-14)
     )

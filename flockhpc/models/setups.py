@@ -39,9 +39,13 @@ class ModelSetup:
     def user_code(self) -> list[Code]:
         return [*([self.code] if self.code else []), *self.observables.values()]
 
+    @property
+    def model_series(self) -> list[Observable]:
+        return [each for each in self.physics.series if each.name not in self.observables]
+
     def stored_observables(self, task: Task) -> dict[str, str]:
         """The digests, by name, of those whose series the task stores."""
-        chosen = task.run.series
+        chosen = ("psi",) if task.splitting else task.run.series
         return {name: digest for name, digest in self.digests_by_name.items() if not chosen or name in chosen}
 
     def load(self) -> Model:

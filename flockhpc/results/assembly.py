@@ -10,6 +10,9 @@ from flockhpc.core.settings import Settings
 from flockhpc.core.tasks import Task
 from flockhpc.models.setups import ModelSetup
 from flockhpc.results import reuse
+from flockhpc.results.lifetimes.columns import ESTIMATE, NOT_NEEDED
+from flockhpc.results.lifetimes.estimates import EstimateData
+from flockhpc.results.lifetimes.pooling import point_row, task_row
 from flockhpc.results.reuse import Earlier, EarlierStatistics
 from flockhpc.results.sources import SampleSource
 from flockhpc.results.statistics import pipeline
@@ -17,6 +20,7 @@ from flockhpc.results.statistics.columns import point_columns, task_columns
 from flockhpc.results.statistics.recording import Recording
 from flockhpc.results.summaries import write_summaries
 from flockhpc.results.writer import ResultsWriter
+from flockhpc.storage.replicas import wanted
 from flockhpc.usercode.observables import FAILURE_PREFIX
 
 # Runs the jobs, here or on other ranks, and yields their results. More may be added meanwhile.
@@ -46,6 +50,7 @@ class AnalysedTask(NamedTuple):
     measured: SampleSource | None = None  # None if it has nothing to add to its point
     point: Statistics | None = None  # if it is alone there
     extra: Any = None  # for whoever asked for the analysis
+    estimate: EstimateData = EstimateData()  # of a lifetime
 
 
 class _PooledPoint(NamedTuple):
@@ -88,11 +93,14 @@ def assemble(
     run: JobRunner = run_here,
     earlier: EarlierStatistics | None = None,
 ) -> int:
-    """`add_samples` makes a task's group. Returns how many tasks were analysed, and not taken from `earlier`.
+    """Returns how many tasks were analysed, and not taken from `earlier`.
 
-    Each point is pooled once its replicas are in, so few are held.
+    `add_samples` sees every task, and makes the group of each time series. Each point is pooled once its
+    replicas are in, so few are held.
     """
-    earlier, awaited = earlier or EarlierStatistics(), Counter(task.point_id for task in tasks)
+    earlier = earlier or EarlierStatistics()
+    awaited = Counter(task.point_id for task in tasks if not task.splitting)
+    estimated = Counter(task.point_id for task in tasks if task.splitting)
     task_names = {name: list(task_columns(setup.physics, settings)) for name, setup in models.items()}
     point_names = {name: list(point_columns(setup.physics, settings)) for name, setup in models.items()}
 
@@ -110,9 +118,23 @@ def assemble(
     jobs: deque[Callable[[], Any]] = deque(job_for(request(task)) for task in in_order)
     arrived: dict[str, list[AnalysedTask]] = {}
     task_rows, point_rows, keys, analysed = dict[str, Row](), dict[str, Row](), dict[str, str](), 0
+    estimates, lifetime_rows = dict[str, list[AnalysedTask]](), dict[str, Row]()
     for result in run(jobs):
         if isinstance(result, _PooledPoint):
             add_point(*result)
+            continue
+        if result.task.splitting:
+            point, physics = result.task.point_id, models[result.task.model].physics
+            estimates.setdefault(point, []).append(result)
+            if len(estimates[point]) == estimated[point]:
+                replicas = _without_needless(estimates.pop(point))
+                for each in replicas:
+                    add_samples(each)
+                    writer.add_estimate(each.task, each.estimate)
+                    task_rows[each.task.task_id] = task_row(each.task, each.estimate, physics) | each.progress
+                    analysed += each.progress["status"] in ("complete", "partial")
+                estimations = [each.estimate.estimation for each in replicas]
+                lifetime_rows[point] = point_row(result.task, estimations, physics, settings)
             continue
         task, ((row, tables), key, reused) = result.task, result.analysis
         add_samples(result)
@@ -133,11 +155,26 @@ def assemble(
             else:
                 pooling = request(task)._replace(earlier=earlier.of_point(task.point_id))
                 jobs.appendleft(partial(_pool, pooling, replicas, key))
-    physics = [setup.physics for setup in models.values()]
-    write_summaries(writer, tasks, task_rows, point_rows, physics, settings)
-    writer.add_keys("summary", [keys[task.task_id] for task in tasks])
-    writer.add_keys("points", [keys[point] for point in dict.fromkeys(task.point_id for task in tasks)])
+    all_physics = [setup.physics for setup in models.values()]
+    write_summaries(writer, tasks, task_rows, point_rows, lifetime_rows, all_physics, settings)
+    writer.add_keys("summary", [keys.get(task.task_id, "") for task in tasks])
+    writer.add_keys(
+        "points", [keys.get(point, "") for point in dict.fromkeys(task.point_id for task in tasks)]
+    )
     return analysed
+
+
+def _without_needless(estimates: Sequence[AnalysedTask]) -> list[AnalysedTask]:
+    """By replica. Those that come after `until` is met are complete as they are."""
+    ordered = sorted(estimates, key=lambda each: each.task.replica)
+    count, final = wanted(ordered[0].task, [each.estimate.estimation for each in ordered])
+    needless: Row = {"status": "complete", "failure": "", "ended_by": "until", "escape_note": NOT_NEEDED}
+    return [
+        each._replace(progress=each.progress | needless)
+        if final and each.task.replica >= count and each.progress["ended_by"] != ESTIMATE
+        else each
+        for each in ordered
+    ]
 
 
 def _pool(request: Request, replicas: Sequence[AnalysedTask], key: str) -> _PooledPoint:

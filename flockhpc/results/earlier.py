@@ -14,6 +14,7 @@ from flockhpc.core.model import Histogram, Particles
 from flockhpc.core.tasks import Task
 from flockhpc.models.setups import ModelSetup
 from flockhpc.results.histograms import Counted
+from flockhpc.results.lifetimes.columns import ESTIMATE
 from flockhpc.results.opening import UNREADABLE, open_earlier, open_unlocked
 from flockhpc.results.records import (
     FORMAT_VERSION,
@@ -54,6 +55,8 @@ class Held(NamedTuple):
         return self.time >= commit.time and set(self.series_names) >= set(commit.series_names)
 
     def exceeds(self, commit: Commit | None, observables: Collection[str] = ()) -> bool:
+        if self.task.splitting:
+            return not (commit and commit.estimation and commit.estimation.outcome)
         if commit is None or self.time != commit.time:
             return commit is None or self.time > commit.time
         return any(
@@ -77,6 +80,10 @@ def read_holdings(path: Path) -> dict[str, Held]:
             for task_id, ended_by, time, *rest in rows:
                 if time > 0:
                     task = read_task(group := groups[task_id])
+                    if task.splitting:  # until it ends, the file has nothing of it
+                        if ended_by == ESTIMATE:
+                            held[task_id] = Held(task, models[task.model].version, "", {}, (), time, *rest)
+                        continue
                     until_met = stopping_rule(task, settings) if ended_by == "until" else ""
                     setup, observed = models[task.model], _observed(group)
                     names = _model_series(group, setup)

@@ -1,22 +1,26 @@
 """A worker's share of writing the results: checking a task's store, and analysing what is sound."""
 
+import math
 from pathlib import Path
 from typing import NamedTuple
 
 from flockhpc.core.columns import Dataset, Row
 from flockhpc.core.tasks import Task
 from flockhpc.models.setups import ModelSetup
-from flockhpc.results.assembly import AnalysedTask, Request, analyse
+from flockhpc.results.assembly import AnalysedTask, Analysis, Request, analyse
 from flockhpc.results.earlier import Held, read_task_data
 from flockhpc.results.freeing import require_in_results
 from flockhpc.results.histograms import Counted, for_transient
+from flockhpc.results.lifetimes.columns import ESTIMATE
+from flockhpc.results.lifetimes.estimates import EstimateData
+from flockhpc.results.opening import open_earlier
 from flockhpc.results.records import RESULTS
 from flockhpc.results.sources import StoreSource, TaskData
 from flockhpc.results.statistics.states import levels_for, window_for
 from flockhpc.results.take_home import envelope_tables
 from flockhpc.storage import until
 from flockhpc.storage.checkpoint import Checkpoint
-from flockhpc.storage.progress import progress_of
+from flockhpc.storage.progress import Progress, progress_of
 from flockhpc.storage.store import Expected, Store
 
 
@@ -41,6 +45,8 @@ def examine(
 ) -> AnalysedTask:
     """The result's `extra` is an `Examination`."""
     task, setup, settings, *_ = request
+    if task.splitting:
+        return _examine_estimate(request, output, expected, held)
     store, run = Store(output, task.task_id), task.run
     checkpoint, _, notice = store.load_expected(expected, check_samples=True)
     commit = data = loss = None
@@ -78,6 +84,44 @@ def examine(
             envelopes = envelope_tables(recording, window, range(0, count * stride, stride))
     analysed = analyse(request, data.source if data else None, progress)
     return analysed._replace(extra=Examination(data, envelopes, notice, loss, work_left))
+
+
+def _examine_estimate(request: Request, output: Path, expected: Expected, held: Held | None) -> AnalysedTask:
+    task, setup, settings, *_ = request
+    store = Store(output, task.task_id)
+    checkpoint, _, notice = store.load_expected(expected, check_samples=False)
+    commit, data, loss = checkpoint.commit if checkpoint else None, EstimateData(), None
+    if checkpoint:
+        setup.refuse_misfit(task, checkpoint.commit.task.run, checkpoint.commit.model_version, store.path)
+        data = EstimateData.of_checkpoint(checkpoint)
+    state = progress_of(task, setup, commit, store.failure(commit), settings)
+    work_left, seconds = state.status in ("partial", "pending"), state.seconds
+    if held and held.exceeds(commit):
+        loss, seconds, state = (
+            Loss(task.task_id, _own_time(task, data), held.time),
+            held.seconds,
+            Progress("complete"),
+        )
+        with open_earlier(output / RESULTS) as file:
+            data = EstimateData.of_group(file["tasks"][task.task_id], setup)
+    progress: Row = {
+        "replica": task.replica,
+        "status": state.status,
+        "failure": state.failure,
+        "ended_by": ESTIMATE if state.status == "complete" else "",
+        "time": _own_time(task, data),
+        "transient": 0.0,
+        "duration": math.nan,
+        "sample_every": task.run.sample_every,
+        "core_seconds": seconds,
+    }
+    found = Examination(None, {}, notice, loss, work_left)
+    return AnalysedTask(task, progress, Analysis(), estimate=data, extra=found)
+
+
+def _own_time(task: Task, data: EstimateData) -> float:
+    """Without a pilot, since any task of the point may have run that."""
+    return data.estimation.steps // task.run.stride * task.run.sample_every if data.estimation else 0.0
 
 
 def _stored_data(

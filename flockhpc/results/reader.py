@@ -156,7 +156,7 @@ class TaskResult:
 
     @property
     def series(self) -> Arrays:
-        """The stored time series by name, from t = 0."""
+        """The stored time series by name, from t = 0. Those of a lifetime's task are its escape path."""
         return Arrays(self._results, f"tasks/{self.task_id}/series", "series", _NOT_STORED)
 
     def stretch(self, name: str, start: float = 0.0, stop: float = math.inf) -> Stretch:
@@ -176,7 +176,7 @@ class TaskResult:
         if isinstance(stretches, bool) or not isinstance(stretches, Integral) or stretches < 1:
             raise UsageError(f"stretches is {stretches!r}; give a whole number of 1 or more")
         (first, end), every = self._samples_within(start, stop), self.summary["sample_every"]
-        if is_take_home(self._results._readable()):
+        if is_take_home(self._results._readable()) and "series" not in self.group:
             return stored_envelope(self._part("envelopes"), name, first, end, every, int(stretches))
         return envelope_of(self.series._dataset(name), first, end, every, int(stretches))
 
@@ -230,6 +230,8 @@ class TaskResult:
                     yield float(time), Particles(group["position"][index], group["velocity"][index])
 
     def _part(self, name: str) -> h5py.Group:
+        if "final" not in self.group and self.summary.get("measure") == "lifetime":
+            raise NotFoundError(f"task {self.task_id} has no {name}: it is a lifetime's, and keeps no path")
         if "final" not in self.group:
             raise NotFoundError(
                 f"task {self.task_id} has no {name}: it is {self.summary['status']}, with no commit"

@@ -11,11 +11,12 @@ import h5py
 from flockhpc.core.errors import UsageError
 from flockhpc.core.settings import Settings
 from flockhpc.core.tasks import Task
-from flockhpc.results.assembly import AnalysedTask, Request, analyse, assemble
+from flockhpc.results.assembly import AnalysedTask, Analysis, Request, analyse, assemble
 from flockhpc.results.bulk import pieces, write_pieces
 from flockhpc.results.earlier import ResultsSource, read_histograms
 from flockhpc.results.hdf5_file import writable_hdf5
 from flockhpc.results.histograms import for_transient
+from flockhpc.results.lifetimes.estimates import EstimateData
 from flockhpc.results.reader import Results
 from flockhpc.results.records import is_take_home, read_models, read_task
 from flockhpc.results.statistics.columns import PROGRESS_COLUMNS
@@ -34,15 +35,20 @@ def reanalyse(results: Results, settings: Settings, path: Path, transient: float
 
     def job_for(request: Request) -> Callable[[], AnalysedTask]:
         result, source = results.task(request.task.task_id), None
+        progress = {name: result.summary[name] for name in PROGRESS_COLUMNS}
+        if request.task.splitting:
+            estimate = EstimateData.of_group(result.group, request.setup)
+            return partial(AnalysedTask, request.task, progress, Analysis(), estimate=estimate)
         if "final" in result.group:
             stored = request.setup.stored_observables(request.task)
             source = ResultsSource.of(original, result.group, stored, request.setup)
-        progress = {name: result.summary[name] for name in PROGRESS_COLUMNS}
         progress |= {"transient": request.task.run.transient, "duration": request.task.run.duration}
         return partial(analyse, request, source, progress)
 
     def link_samples(analysed: AnalysedTask) -> None:
         task, stored = analysed.task, results.task(analysed.task.task_id).group
+        if task.splitting:
+            return
         group = file.create_group(stored.name)
         group.attrs.update(stored.attrs)
         if analysed.measured and transient is not None:
@@ -53,7 +59,7 @@ def reanalyse(results: Results, settings: Settings, path: Path, transient: float
 
     tasks = [read_task(result.group) for result in results.select()]
     if transient is not None:
-        tasks = [_with_transient(task, transient) for task in tasks]
+        tasks = [task if task.splitting else _with_transient(task, transient) for task in tasks]
     with writing(path), writable_hdf5(path, "w") as file:
         writer = ResultsWriter(file, dict(results.file.attrs), models, settings)
         assemble(writer, tasks, models, settings, job_for=job_for, add_samples=link_samples)

@@ -10,6 +10,8 @@ from flockhpc.core.errors import FlockError, UsageError
 from flockhpc.core.model import Model, Particles, empty_counts, start_trajectory
 from flockhpc.models import REGISTRY
 from flockhpc.models.setups import ModelSetup
+from flockhpc.results.lifetimes.estimates import BRANCHES, read_branches
+from flockhpc.results.lifetimes.paths import BranchedTrajectory
 from flockhpc.results.reader import Results, TaskResult
 from flockhpc.results.records import read_models, read_task
 from flockhpc.usercode.code import UserCodeError, read_code
@@ -25,7 +27,12 @@ def time_step(result: TaskResult) -> float:
 
 def last_step(result: TaskResult) -> int:
     """The step of the stored final state. A partial task may have stopped between two samples."""
-    return round(float(result.summary["time"]) / time_step(result))
+    return round(end_time(result) / time_step(result))
+
+
+def end_time(result: TaskResult) -> float:
+    """Of the task's trajectory, which for a lifetime is its escape path."""
+    return float(result.summary["path_time" if BRANCHES in result.group else "time"])
 
 
 class Window:
@@ -94,7 +101,11 @@ class _Replay:
             given = Particles(
                 *(results.file["starts"][task.given_start][name][()] for name in Particles._fields)
             )
-        self.simulation = start_trajectory(model, task, given)
+        self.simulation = (
+            BranchedTrajectory(model, task, given, read_branches(result.group))
+            if task.splitting
+            else start_trajectory(model, task, given)
+        )
         self._result, self._run, self._total = result, task.run, result._samples
         self._stored = result.group.get("series/psi")
         self._marks: np.ndarray = result.group["envelopes/marks"][()] if self._stored is None else np.empty(0)

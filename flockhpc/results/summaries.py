@@ -10,6 +10,7 @@ from flockhpc.core.columns import Column, Dataset, Row, Scalar
 from flockhpc.core.physics import Physics
 from flockhpc.core.settings import Settings
 from flockhpc.core.tasks import Task
+from flockhpc.results.lifetimes import columns as lifetimes
 from flockhpc.results.statistics.columns import (
     IDENTITY_COLUMNS,
     PROGRESS_COLUMNS,
@@ -26,14 +27,18 @@ def write_summaries(
     tasks: Sequence[Task],
     task_rows: Mapping[str, Row],
     point_rows: Mapping[str, Row],
+    lifetime_rows: Mapping[str, Row],
     models: Sequence[Physics],
     settings: Settings,
 ) -> None:
-    """`task_rows` and `point_rows` are keyed by id, and hold all but a row's identity and region."""
-    points = {task.point_id: _identity(task) | point_rows[task.point_id] for task in tasks}
+    """The rows are keyed by id. A point has one for its time series, one for its lifetime, or both."""
+    points = {
+        key: _identity(task) | point_rows.get(key, {}) | lifetime_rows.get(key, {})
+        for key, task in {task.point_id: task for task in tasks}.items()
+    }
     critical_points = []
     for physics in models:
-        own = [point for point in points.values() if point["model"] == physics.name]
+        own = [point for key, point in points.items() if point["model"] == physics.name and key in point_rows]
         regions = physics.regions(own, settings)
         critical_points += regions.critical_points
         for point, region in zip(own, regions.names, strict=True):
@@ -56,6 +61,9 @@ def write_summaries(
         | _joined(models, lambda each: task_columns(each, settings))
     )
     of_points = identity | _joined(models, lambda each: point_columns(each, settings))
+    if lifetime_rows:
+        of_tasks |= _joined(models, lifetimes.task_columns)
+        of_points |= _joined(models, lifetimes.point_columns)
     of_critical_points = fixed | _joined(models, lambda physics: physics.critical_columns)
     criterion = {"criterion": " ".join(dict.fromkeys(physics.region_criterion for physics in models)).strip()}
     writer.add_columns(

@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 from h5py import h5a, h5d, h5g, h5i, h5o, h5p, h5s, h5t
 
+from flockhpc.analysis.arrays import structured
 from flockhpc.core.columns import Dataset, LongTable
 from flockhpc.core.model import HISTOGRAM_BINS, Histogram, Particles
 from flockhpc.core.settings import Settings
@@ -19,6 +20,8 @@ from flockhpc.core.tasks import Task, Value
 from flockhpc.models.setups import ModelSetup
 from flockhpc.results.bulk import Reservation, table_blocks
 from flockhpc.results.histograms import Counted
+from flockhpc.results.lifetimes.estimates import BRANCHES, EstimateData, branch_table
+from flockhpc.results.lifetimes.pooling import states_of
 from flockhpc.results.records import FORMAT_VERSION
 from flockhpc.results.reuse import KEY
 from flockhpc.results.sources import TaskData
@@ -31,6 +34,8 @@ Location: TypeAlias = h5g.GroupID | h5d.DatasetID
 
 _PARTICLE_UNITS = {"position": "model length", "velocity": "model length / model time"}
 _TALLY = "the running mean of a series that is not stored, in block means"
+_BRANCHES = "the key of the path's start, and then each sample after which its future is keyed anew"
+_ESCAPE = "the escape that the path was chosen for: its time, and the state that it leads to"
 _TEXT = h5py.string_dtype()
 _ATTRIBUTE_TYPES = {
     str: (_TEXT, h5t.py_create(_TEXT, logical=True), h5t.py_create(_TEXT)),
@@ -69,14 +74,7 @@ class ResultsWriter:
 
     def add_task(self, task: Task, data: TaskData | None) -> None:
         """Everything but the statistics. A task with no commit gets empty series, and nothing else."""
-        run = task.run
-        identity: dict[str, Value] = {"model": task.model, "seed": task.seed, "replica": task.replica}
-        # checkpoint_every shapes no sample, and so stays out of the results.
-        record = task.to_record()
-        del record["run"]["checkpoint_every"]
-        group = self._group(
-            self._tasks, task.task_id, {**task.parameters, **identity, "task": json.dumps(record)}
-        )
+        run, group = task.run, self._task_group(task)
         setup, offsets = self._models[task.model], dict[str, int]()
         rows = data.source.commit.series.rows if data else 0
         names = data.source.names if data else run.series or [series.name for series in setup.physics.series]
@@ -105,6 +103,34 @@ class ResultsWriter:
         if offsets := offsets | self._reserve_snapshots(group, task, commit.snapshots.rows):
             blocks = partial(source.blocks, series=not self._take_home)
             self.reservations.append(Reservation(f"tasks/{task.task_id}", blocks, offsets, size))
+
+    def add_estimate(self, task: Task, data: EstimateData) -> None:
+        """A lifetime's task. Its series and final state, if it has any, are those of its escape path."""
+        group, (estimation, path, computed_by) = self._task_group(task), data
+        if estimation:
+            _annotate(group, {"computed_by": computed_by, "estimation": json.dumps(estimation._asdict())})
+        if path is None or estimation is None or task.splitting is None:
+            return
+        setup, every = self._models[task.model], task.run.sample_every
+        _annotate(group, {"samples": len(path.rows), "escape_sample": path.escape})
+        for (name, *about), values in zip(setup.model_series, path.rows.T, strict=True):
+            _annotate(self._write(group, f"series/{name}", Dataset(values, *about)), {"sample_every": every})
+        self._add_particles(group, "final", path.final)
+        self._write(group, BRANCHES, Dataset(branch_table(path.branches), _BRANCHES, ""))
+        # The detector dates a transition by the middle of its window.
+        time = (path.escape - (task.splitting.window - 1) // 2) * every
+        entered = states_of(setup.physics)[estimation.high].name.encode()
+        event = Dataset(structured(time=np.array([time]), to=np.array([entered])), _ESCAPE, TIME_UNITS)
+        self._write(group, "statistics/transitions", event)
+
+    def _task_group(self, task: Task) -> h5g.GroupID:
+        identity: dict[str, Value] = {"model": task.model, "seed": task.seed, "replica": task.replica}
+        # checkpoint_every shapes no sample, and so stays out of the results.
+        record = task.to_record()
+        del record["run"]["checkpoint_every"]
+        return self._group(
+            self._tasks, task.task_id, {**task.parameters, **identity, "task": json.dumps(record)}
+        )
 
     def add_envelopes(self, task: Task, tables: Mapping[str, Dataset]) -> None:
         for name, (values, definition, units) in tables.items():

@@ -30,6 +30,17 @@ class ReplayPosition(NamedTuple):
     rows: int = 0
 
 
+class Estimation(NamedTuple):
+    """How far an estimate of a lifetime has come."""
+
+    high: bool  # the state that it is of
+    scored: bool = False  # its checkpoint holds its point's learned score, or none is needed
+    pilot_steps: int = 0  # that the score took, in whichever task
+    steps: int = 0  # of its own
+    outcome: str = ""  # once it has ended
+    rate: float | None = None  # of escapes, in the model's time
+
+
 @dataclass(frozen=True)
 class Commit:
     """How far a task has come."""
@@ -54,6 +65,7 @@ class Commit:
     uncounted: int = 0  # the histograms leave out the samples up to this index
     watched: str = ""  # what the stored state of `until` depends on
     freed: bool = False  # the samples are in results.h5 alone
+    estimation: Estimation | None = None  # of a lifetime, whose checkpoint holds all that it has
 
     @property
     def time(self) -> float:
@@ -150,6 +162,7 @@ def _commit(record: dict[str, Any]) -> Commit:
         "reshaped_names": tuple(record.get("reshaped_names", ())),
         "reshaped": Extent(*record.get("reshaped", ())),
         "tallied": {key: tuple(pair) for key, pair in record.get("tallied", {}).items()},
+        "estimation": Estimation(*record["estimation"]) if record.get("estimation") else None,
         "uncounted": record.get("uncounted", record["task"]["run"]["transient_samples"]),
     }
     return Commit(**record | typed)

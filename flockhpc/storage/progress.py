@@ -7,8 +7,8 @@ from typing import NamedTuple
 from flockhpc.core.settings import Settings
 from flockhpc.core.tasks import Task
 from flockhpc.models.setups import ModelSetup
-from flockhpc.storage import until
-from flockhpc.storage.checkpoint import Commit, Stamp
+from flockhpc.storage import replicas, until
+from flockhpc.storage.checkpoint import Commit, Estimation, Stamp
 from flockhpc.storage.manifest import Manifest
 from flockhpc.storage.store import Store, stored_task_ids
 from flockhpc.storage.wanted import Wanted
@@ -23,6 +23,7 @@ class Progress(NamedTuple):
     steps_left: int = 0  # at most, those of a replay included
     replayed_steps: int = 0
     needs_replay: bool = False
+    estimation: Estimation | None = None
 
     @property
     def steps(self) -> int:
@@ -46,6 +47,13 @@ def progress_of(
 ) -> Progress:
     if commit is None:
         return Progress("failed" if failure else "pending", Stamp(), failure, task.run.total_steps)
+    if estimation := commit.estimation:
+        if estimation.outcome:
+            return Progress("complete", commit.stamp, estimation=estimation)
+        left = max(task.run.total_steps - commit.steps, fewest_steps_left(task))
+        return Progress(
+            "failed" if failure else "partial", commit.stamp, failure, left, estimation=estimation
+        )
     ended, wanted = until.ended_by(task, commit, settings), Wanted.of(task, setup)
     replay = wanted.replay_for(commit)
     if ended and wanted.is_met_by(commit):
@@ -56,6 +64,21 @@ def progress_of(
     return Progress(
         "failed" if failure else "partial", commit.stamp, failure, left, commit.replayed_steps, bool(replay)
     )
+
+
+def fewest_steps_left(task: Task) -> int:
+    """That an unfinished task is assumed to have. The length of a lifetime's is a guess."""
+    return task.run.total_steps // 10 if task.splitting else 0
+
+
+def without_needless(tasks: Sequence[Task], progress: Sequence[Progress]) -> list[Progress]:
+    """The replicas of a lifetime that come after `until` is met are complete as they are."""
+    states = list(progress)
+    for point in replicas.by_point(tasks):
+        count, final = replicas.wanted(tasks[point[0]], [states[index].estimation for index in point])
+        for index in point[count:] if final else ():
+            states[index] = states[index]._replace(status="complete", failure="", steps_left=0)
+    return states
 
 
 def peek_progress(output: Path, manifest: Manifest) -> list[Progress]:
@@ -70,7 +93,7 @@ def peek_progress(output: Path, manifest: Manifest) -> list[Progress]:
         return progress_of(task, manifest.models[task.model], commit, failure, manifest.settings)
 
     stored = stored_task_ids(output)
-    return [peek(task) for task in manifest.tasks]
+    return without_needless(manifest.tasks, [peek(task) for task in manifest.tasks])
 
 
 def core_seconds_left(manifest: Manifest, progress: Sequence[Progress], statuses: Sequence[str]) -> float:

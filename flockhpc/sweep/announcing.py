@@ -40,7 +40,9 @@ def announce(
             f"They are kept, but left out of {RESULTS}; the decks that made them are in {output / 'decks'}."
         )
     pairs = zip(deck.tasks, inspections, strict=True)
-    if longer := sum(inspection.progress.steps > task.run.total_steps for task, inspection in pairs):
+    if longer := sum(
+        each.progress.steps > task.run.total_steps for task, each in pairs if not task.splitting
+    ):
         console.notify(
             f"{counted(longer, 'task')} ran longer than this deck's duration; all their samples are used"
         )

@@ -146,13 +146,16 @@ def _lay_out(
             raise OutOfTimeError
         found: Examination = analysed.extra
         statuses[str(analysed.progress["status"])] += 1
-        unfinished.append(found.work_left)
+        unfinished.append(
+            found.work_left and not (analysed.task.splitting and analysed.progress["ended_by"] == "until")
+        )
         if found.notice:
             notify(found.notice)
         if found.loss:
             losses.append(found.loss)
-        writer.add_task(analysed.task, found.data)
-        writer.add_envelopes(analysed.task, found.envelopes)
+        if not analysed.task.splitting:
+            writer.add_task(analysed.task, found.data)
+            writer.add_envelopes(analysed.task, found.envelopes)
 
     about: dict[str, Value] = {"deck": manifest.deck_text, "deck_name": manifest.deck_name}
     about |= {

@@ -24,7 +24,7 @@ def prepare_kernels(
     examples: dict[object, Example] = {}
     models = {name: setup.load() for name, setup in setups.items()}
     for task in sorted(tasks, key=lambda task: int(task.parameters["n"])):
-        variant = (task.model, models[task.model].kernel_variant(task.parameters))
+        variant = (task.model, models[task.model].kernel_variant(task.parameters), bool(task.splitting))
         examples.setdefault(variant, (task, setups[task.model].for_task(task), starts.get(task.given_start)))
     warm_up = partial(_warm_up, list(examples.values()))
     nodes = workers_by_node(team)
@@ -48,4 +48,13 @@ def _warm_up(examples: list[Example], entries: dict[str, bytes] | None) -> tuple
             trajectory.record(0, np.empty((1, len(model.series))), empty_counts(model, task.parameters))
             trajectory.state()
             trajectory.particles()
+            if task.splitting:
+                trajectory.escape_clues()
+                _warm_up_splitting()
     return len(cache.compilations) > compiled_before, cache.entries if entries is None else {}
+
+
+def _warm_up_splitting() -> None:
+    from flockhpc.splitting.pilot import load_kernels
+
+    load_kernels()

@@ -8,11 +8,12 @@ from typing import NamedTuple
 from flockhpc.core.errors import FlockError
 from flockhpc.storage.lease import Lease
 from flockhpc.storage.manifest import Manifest
-from flockhpc.storage.progress import Progress
+from flockhpc.storage.progress import Progress, fewest_steps_left
 from flockhpc.storage.store import Expected
 from flockhpc.sweep.collect import estimate_writing_seconds
 from flockhpc.sweep.console import Console, wall_time
 from flockhpc.sweep.deadline import Deadline
+from flockhpc.sweep.gates import Gates
 from flockhpc.sweep.measurement import Order
 from flockhpc.sweep.scheduler import Scheduler, Work
 from flockhpc.sweep.slices import SliceReport, run_slice
@@ -50,7 +51,8 @@ class Master:
         self.expected = {task.task_id: Expected.from_now(state.stamp) for task, state in pairs}
         self._samples = sum(state.steps / task.run.stride for task, state in pairs)
         self._earlier_seconds = sum(state.seconds for state in progress)
-        self._scheduler = Scheduler(remaining_work(manifest, progress), len(team.workers))
+        self._gates = Gates(self._tasks, progress)
+        self._scheduler = Scheduler(remaining_work(manifest, progress), len(team.workers), self._gates.held)
         self._running: dict[int, tuple[int, float, float]] = {}  # worker: task, start, planned seconds
         self._clock, self._pulsed = Stopwatch(), 0.0
         self._steps_taken, self._computed, self._failures, self._notices = 0, 0.0, 0, 0
@@ -90,6 +92,9 @@ class Master:
         self._running[worker] = (chosen.task, now, chosen.seconds)
         task = self._tasks[chosen.task]
         order = Order.of(self._manifest, chosen.task, self._output)
+        if (guide := self._gates.guide(chosen.task)) is not None:
+            guide_id = self._tasks[guide].task_id
+            order = order._replace(guide=(guide_id, self.expected[guide_id]))
         self._team.submit(worker, partial(run_slice, order, chosen.seconds, self.expected[task.task_id]))
         return True
 
@@ -97,6 +102,11 @@ class Master:
         index = self._running.pop(worker)[0]
         task = self._tasks[index]
         self._scheduler.report(index, report.steps, report.seconds, report.overhead, ended=report.ended)
+        changes = self._gates.report(index, report.estimation, ended=report.ended)
+        for other in changes.released:
+            self._scheduler.release(other)
+        for other in changes.dropped:
+            self._scheduler.drop(other)
         self._samples += (report.stamp.steps - self.expected[task.task_id].stamp.steps) / task.run.stride
         # An unseen commit has been reported, so writing the results takes what is there.
         self.expected[task.task_id] = Expected() if report.unseen else Expected.from_now(report.stamp)
@@ -148,5 +158,6 @@ def remaining_work(manifest: Manifest, progress: Sequence[Progress]) -> dict[int
         if state.status != "complete":
             measured = state.step_seconds()
             cost = measured or manifest.step_seconds[index]
-            work[index] = Work(state.steps_left, cost, bool(measured), task.run.checkpoint_every)
+            fewest = fewest_steps_left(task)
+            work[index] = Work(state.steps_left, cost, bool(measured), task.run.checkpoint_every, fewest)
     return work

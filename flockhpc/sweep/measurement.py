@@ -3,12 +3,16 @@
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from flockhpc.core.errors import FlockError
+from flockhpc.core.model import State
 from flockhpc.core.settings import Settings
 from flockhpc.core.tasks import Task
 from flockhpc.models.setups import ModelSetup
 from flockhpc.storage.checkpoint import Checkpoint
 from flockhpc.storage.manifest import Manifest
+from flockhpc.storage.store import Expected
 
 
 class Order(NamedTuple):
@@ -20,6 +24,7 @@ class Order(NamedTuple):
     settings: Settings
     step_seconds: float  # the model's estimate
     git_commit: str
+    guide: tuple[str, Expected] | None = None  # a task whose store has the score that this lifetime needs
 
     @classmethod
     def of(cls, manifest: Manifest, index: int, output: Path) -> "Order":
@@ -32,12 +37,19 @@ class TaskError(FlockError):
     """Fails one task, and the others go on. The message is the cause."""
 
 
+def require_arrays(state: State) -> None:
+    if not all(isinstance(values, np.ndarray) and values.dtype.kind in "biufc" for values in state.values()):
+        raise TypeError("state() must give NumPy arrays of numbers")
+
+
 class Measurement(Protocol):
+    is_awaited: bool  # other tasks need its next commit, so the slice should end
+
     @property
     def ended(self) -> bool: ...
 
     def advance(self, most_steps: int) -> int:
-        """Take up to `most_steps` steps, and return how many it took. That is 0 for work on the disk."""
+        """Take about `most_steps` steps at most, and return how many. That is 0 for other kinds of work."""
 
     def checkpoint(self) -> Checkpoint:
         """All that the future depends on. The samples that it counts are already in the store."""

@@ -14,7 +14,7 @@ MOST_SAMPLES = 8192  # at a time, so that memory does not grow with a slice's le
 
 class Observer:
     def __init__(self, setup: ModelSetup) -> None:
-        self._names = [each.name for each in setup.physics.series if each.name not in setup.observables]
+        self._names = [each.name for each in setup.model_series]
         self._rows = np.empty((MOST_SAMPLES, len(self._names)))
         self._functions = {
             code.digest: UserObservable(name, code) for name, code in setup.observables.items()

@@ -5,7 +5,7 @@ even out and all workers finish together.
 """
 
 import heapq
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import NamedTuple
 
 _SLICES_TO_THE_END = 4  # a slice is this fraction of the time that is left
@@ -22,6 +22,7 @@ class Work(NamedTuple):
     step_seconds: float
     measured: bool  # False: `step_seconds` is the model's estimate
     longest_slice: float
+    fewest_steps: int = 0  # that are assumed to be left, if `steps` is a guess
 
     @property
     def seconds(self) -> float:
@@ -34,7 +35,8 @@ class Slice(NamedTuple):
 
 
 class Scheduler:
-    def __init__(self, work: Mapping[int, Work], workers: int) -> None:
+    def __init__(self, work: Mapping[int, Work], workers: int, held: Container[int] = ()) -> None:
+        """Tasks that are `held` count as work, and wait for `release` or `drop`."""
         self._workers = workers
         self._work: dict[int, Work] = {}
         self._running: dict[int, float] = {}  # since when
@@ -45,7 +47,9 @@ class Scheduler:
         self._first_estimated = self._first_measured = 0.0
         self._overhead = 0.0
         for task, left in work.items():
-            self._enqueue(task, left)
+            self._add(task, left)
+            if task not in held:
+                self.release(task)
 
     @property
     def unfinished(self) -> int:
@@ -97,7 +101,16 @@ class Scheduler:
         if steps > 0:
             work = work._replace(step_seconds=seconds / steps, measured=True)
         if not ended:
-            self._enqueue(task, work._replace(steps=work.steps - steps))
+            self._add(task, work._replace(steps=max(work.steps - steps, work.fewest_steps)))
+            self.release(task)
+
+    def release(self, task: int) -> None:
+        work = self._work[task]
+        heapq.heappush(self._waiting[work.measured], (-work.seconds, task))
+
+    def drop(self, task: int) -> None:
+        work = self._work.pop(task)
+        self._seconds[work.measured] -= work.seconds
 
     @property
     def _correction(self) -> float:
@@ -111,7 +124,6 @@ class Scheduler:
         heap = self._waiting[measured]
         return self._cost(self._work[heap[0][1]]) if heap else -1.0
 
-    def _enqueue(self, task: int, work: Work) -> None:
+    def _add(self, task: int, work: Work) -> None:
         self._work[task] = work
         self._seconds[work.measured] += work.seconds
-        heapq.heappush(self._waiting[work.measured], (-work.seconds, task))

@@ -15,7 +15,7 @@ from flockhpc.storage.checkpoint import Checkpoint, Commit, ReplayPosition
 from flockhpc.storage.manifest import read_start
 from flockhpc.storage.store import Store
 from flockhpc.storage.wanted import Wanted
-from flockhpc.sweep.measurement import Order, TaskError
+from flockhpc.sweep.measurement import Order, TaskError, require_arrays
 from flockhpc.sweep.observing import MOST_SAMPLES, Observer
 from flockhpc.sweep.outputs import Outputs, Samples
 from flockhpc.usercode.observables import FAILURE_PREFIX
@@ -25,6 +25,8 @@ _MOST_UNWATCHED = 16 * PIECE  # samples, so that no look at `until` delays a sto
 
 class SeriesMeasurement:
     """Outputs that lag behind the run catch up first: by replay, or from the series that are stored."""
+
+    is_awaited = False
 
     def __init__(self, order: Order, checkpoint: Checkpoint | None) -> None:
         task, model = order.task, order.setup.load()
@@ -205,7 +207,6 @@ class SeriesMeasurement:
 
 
 def _require_storable(state: State, particles: Particles, n: int) -> None:
-    if not all(isinstance(values, np.ndarray) and values.dtype.kind in "biufc" for values in state.values()):
-        raise TypeError("state() must give NumPy arrays of numbers")
+    require_arrays(state)
     if not all(values.shape == (n, 2) for values in particles):
         raise ValueError(f"particles() must give a position and a velocity of shape ({n}, 2)")

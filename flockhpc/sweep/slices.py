@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from flockhpc import __version__
 from flockhpc.kernels.cache import cpu_name
-from flockhpc.storage.checkpoint import Checkpoint, Stamp
+from flockhpc.storage.checkpoint import Checkpoint, Estimation, Stamp
 from flockhpc.storage.store import NOTHING_EXPECTED, Expected, Loaded, Store
 from flockhpc.sweep.measurement import Measurement, Order, TaskError
 from flockhpc.sweep.series import SeriesMeasurement
@@ -29,6 +29,7 @@ class SliceReport(NamedTuple):
     notice: str = ""
     stop_reason: str = ""
     unseen: bool = False  # the worker did not find the expected commit, and touched nothing
+    estimation: Estimation | None = None
 
 
 def run_slice(order: Order, seconds: float, expected: Expected = NOTHING_EXPECTED) -> SliceReport:
@@ -40,7 +41,7 @@ def run_slice(order: Order, seconds: float, expected: Expected = NOTHING_EXPECTE
         return SliceReport(expected.stamp, ended=True, notice=loaded.notice, unseen=True)
     try:
         with blaming(order.setup.code):
-            measurement: Measurement = SeriesMeasurement(order, loaded.checkpoint)
+            measurement = _measurement(order, loaded.checkpoint)
             loading = time.monotonic() - began
             steps, computing = _advance(measurement, seconds, order.step_seconds)
             began, checkpoint = time.monotonic(), _signed(measurement.checkpoint(), order, computing)
@@ -48,21 +49,34 @@ def run_slice(order: Order, seconds: float, expected: Expected = NOTHING_EXPECTE
         store.record_failure(str(error), loaded.stamp)
         return SliceReport(loaded.stamp, ended=True, failure=str(error), notice=loaded.notice)
     if not _overtaken(store, loaded, checkpoint):
-        if loaded.checkpoint and store.gives_up_samples(loaded.checkpoint.commit, checkpoint.commit):
+        shrinks = order.task.splitting and measurement.ended
+        if shrinks or (
+            loaded.checkpoint and store.gives_up_samples(loaded.checkpoint.commit, checkpoint.commit)
+        ):
             store.commit_and_prune(checkpoint)
         else:
             store.commit(checkpoint)
     overhead = loading + time.monotonic() - began
-    return SliceReport(
-        checkpoint.commit.stamp, steps, computing, overhead, measurement.ended, "", loaded.notice, STOP.reason
+    report = SliceReport(checkpoint.commit.stamp, steps, computing, overhead, measurement.ended)
+    return report._replace(
+        notice=loaded.notice, stop_reason=STOP.reason, estimation=checkpoint.commit.estimation
     )
+
+
+def _measurement(order: Order, checkpoint: Checkpoint | None) -> Measurement:
+    if order.task.splitting is None:
+        return SeriesMeasurement(order, checkpoint)
+
+    from flockhpc.sweep.lifetime import LifetimeMeasurement  # only on demand, to keep start-up short
+
+    return LifetimeMeasurement(order, checkpoint)
 
 
 def _advance(measurement: Measurement, seconds: float, estimate: float) -> tuple[int, float]:
     """For about `seconds`, and for at least two calls or one step, so that any slice makes progress."""
     clock, total, step_seconds = Stopwatch(), 0, 4 * estimate  # cautious until measured
     for call in count():
-        if measurement.ended:
+        if measurement.ended or measurement.is_awaited:
             break
         began = clock.elapsed()
         steps = measurement.advance(max(1, int(min(_CHUNK_SECONDS, seconds - began) / step_seconds)))

@@ -15,7 +15,7 @@ from flockhpc.storage import visibility
 from flockhpc.storage.checkpoint import Commit
 from flockhpc.storage.files import writing
 from flockhpc.storage.manifest import Manifest
-from flockhpc.storage.progress import Progress, progress_of
+from flockhpc.storage.progress import Progress, progress_of, without_needless
 from flockhpc.storage.store import Store, stored_task_ids
 from flockhpc.sweep.team import Job, Team, run_all, run_on
 
@@ -60,11 +60,13 @@ def inspect_stores(team: Team, output: Path, manifest: Manifest) -> list[Inspect
     found: dict[str, Inspection] = {}
     for inspections in run_all(team, jobs):
         found |= inspections
-    return [
+    inspections = [
         found.get(task.task_id)
         or Inspection(progress_of(task, manifest.models[task.model], None, "", manifest.settings))
         for task in tasks
     ]
+    progress = without_needless(tasks, [each.progress for each in inspections])
+    return [each._replace(progress=state) for each, state in zip(inspections, progress, strict=True)]
 
 
 def tidy_stores(output: Path, tasks: Sequence[Task], inspections: Sequence[Inspection]) -> None:

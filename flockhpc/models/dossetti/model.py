@@ -23,7 +23,7 @@ from flockhpc.kernels.averages import mean
 from flockhpc.kernels.jit import kernel, routine
 from flockhpc.kernels.knn.search import make_search, mean_neighbour_distance, neighbour_sums, search_variant
 from flockhpc.kernels.memory import aligned, borrowed
-from flockhpc.models.dossetti import observables
+from flockhpc.models.dossetti import clues, observables
 from flockhpc.models.dossetti import parameters as keys
 from flockhpc.models.dossetti.forces import AddedForce, added_force
 from flockhpc.models.dossetti.integrators import Scheme, correct, half_kick, make_scheme, predict
@@ -135,6 +135,7 @@ class DossettiTrajectory(Trajectory):
         self._search = make_search(n, max(mu, 1))
         self._cores = make_cores(n, float(parameters["core_diameter"]), float(parameters["core_stiffness"]))
         self._scratch = aligned(np.zeros((2, n)))
+        self._length = observables.ring_radius(kappa)
 
     def _run(self, stride: int, rows: Floats, counts: NDArray[np.int64]) -> None:
         workspace = (self._search, self._cores, self._scratch, self._force_values)
@@ -163,6 +164,16 @@ class DossettiTrajectory(Trajectory):
     def particles(self) -> Particles:
         flock = self._flock
         return Particles(np.ascontiguousarray(flock.position.T + flock.centre), flock.velocity.T.copy())
+
+    def take_over(self, state: State) -> bool:
+        for name, array in zip(Flock._fields, self._flock, strict=True):
+            array[...] = state[name]
+        return True
+
+    def escape_clues(self) -> Floats:
+        found = np.empty(clues.COUNT)
+        clues.fill_clues(self._flock, self._constants.eta, self._length, found)
+        return found
 
 
 class Dossetti(DossettiPhysics, Model):
@@ -195,6 +206,9 @@ class Dossetti(DossettiPhysics, Model):
 
     def histograms(self, parameters: Parameters) -> tuple[Histogram, ...]:
         return observables.histograms(float(parameters["kappa"]))
+
+    def escape_guess(self, *, high: bool) -> Floats:
+        return clues.first_guess(high=high)
 
     def initial_state(self, parameters: Parameters, stream_key: int, given: Particles | None) -> State:
         flock = initial_flock(parameters, stream_key, given)

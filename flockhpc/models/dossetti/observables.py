@@ -26,18 +26,19 @@ class Scales(NamedTuple):
     reversal_stride: int  # steps between looks at the senses
 
 
-def _ring_momentum(kappa: float) -> float:
+def ring_radius(kappa: float) -> float:
+    """Of the noiseless ring. Its speed is 1, so this is its angular momentum too."""
     return 1.0 / math.sqrt(kappa) if kappa else 1.0
 
 
 def make_scales(kappa: float, dt: float) -> Scales:
-    ring = _ring_momentum(kappa)
+    ring = ring_radius(kappa)
     stride = round(_REVERSAL_INTERVAL * min(ring, 1.0) / dt) if dt else 1
     return Scales(_TOP_MOMENTUM * ring, _REVERSAL_MOMENTUM * ring, max(stride, 1))
 
 
 def histograms(kappa: float) -> tuple[Histogram, ...]:
-    top = _TOP_MOMENTUM * _ring_momentum(kappa)
+    top = _TOP_MOMENTUM * ring_radius(kappa)
     return (
         Histogram("psi", "speed of the centre of mass, |V_cm|", "v0", 0.0, 1.0),
         Histogram(

@@ -22,7 +22,7 @@ PROGRESS_COLUMNS = {
     "replica": Column("which independent repeat of the point, from 0", "1", 0),
     "status": text_column(" | ".join(STATUSES)),
     "failure": text_column("why the task failed"),
-    "ended_by": text_column("duration | until, if the task is complete"),
+    "ended_by": text_column("duration | until | estimate, if the task is complete"),
     "time": Column("simulated so far, the transient included", TIME_UNITS, 0.0),
     "transient": Column("recorded, but left out of averages and histograms", TIME_UNITS, 0.0),
     "duration": Column("measured time that the deck asks for", TIME_UNITS, 0.0),

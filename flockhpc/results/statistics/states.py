@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 from flockhpc.analysis.gap import NO, UNDECIDED, YES, BlockPairs, TwoStates
 from flockhpc.analysis.transitions import window_of
+from flockhpc.core.physics import Physics
 from flockhpc.core.settings import Settings
+from flockhpc.core.tasks import Parameters
 from flockhpc.results.statistics.recording import Recording
 
 NOISY = "states cannot be told apart: the noise in Psi is as large as the gap between the thresholds"
@@ -52,22 +54,20 @@ class Verdict(NamedTuple):
 
 
 def levels_for(recording: Recording, settings: Settings) -> Levels | None:
+    return levels_of(recording.physics, recording.parameters, settings)
+
+
+def levels_of(physics: Physics, parameters: Parameters, settings: Settings) -> Levels | None:
     """None for a model without two states, unless the settings give thresholds."""
-    detector = recording.physics.detector(recording.parameters)
+    detector = physics.detector(parameters)
     lower, upper = settings.lower_threshold or detector.lower, settings.upper_threshold or detector.upper
-    if lower is None or upper is None or not recording.physics.states_under(settings):
+    if lower is None or upper is None or not physics.states_under(settings):
         return None
-    time = _smoothing_time(recording, settings)
+    time = detector.smoothing if settings.smoothing is None else settings.smoothing
     # Thresholds that a user gives are meant for Psi itself, unless a smoothing comes with them.
     smoothing = time if settings.lower_threshold is None or settings.smoothing else 0.0
     scale = detector.scale
     return Levels(lower * scale, upper * scale, scale, detector.noise, smoothing, time)
-
-
-def _smoothing_time(recording: Recording, settings: Settings) -> float:
-    if settings.smoothing is not None:
-        return settings.smoothing
-    return recording.physics.detector(recording.parameters).smoothing
 
 
 def window_for(smoothing: float, recording: Recording) -> int:

@@ -1,0 +1,43 @@
+"""The replicas of one lifetime: which of them count, and how many `until` wants."""
+
+from collections.abc import Iterable, Sequence
+from itertools import takewhile
+
+from flockhpc.analysis.rates import pool_rates
+from flockhpc.core.settings import DEFAULTS
+from flockhpc.core.tasks import Task
+from flockhpc.storage.checkpoint import Estimation
+
+_FIRST_CHECK = 16  # replicas
+
+
+def by_point(tasks: Iterable[Task]) -> list[list[int]]:
+    """For each point with a lifetime, the indices of its tasks, by replica."""
+    points: dict[str, list[tuple[int, int]]] = {}
+    for index, task in enumerate(tasks):
+        if task.splitting:
+            points.setdefault(task.point_id, []).append((task.replica, index))
+    return [[index for _, index in sorted(pairs)] for pairs in points.values()]
+
+
+def counted(replicas: Iterable[Estimation | None]) -> list[Estimation]:
+    """Those before the first that has not ended. Those that die out end early, and would weigh more."""
+    return [each for each in takewhile(lambda each: each and each.outcome, replicas) if each]
+
+
+def wanted(task: Task, replicas: Sequence[Estimation | None]) -> tuple[int, bool]:
+    """How many replicas may run, and whether that is final.
+
+    `until` is tested at 16 replicas, and then at half as many again each time, so where it is met depends on
+    the estimates alone.
+    """
+    target, ended, count = task.run.lifetime_err, counted(replicas), _FIRST_CHECK
+    while target and count < len(replicas):
+        if len(ended) < count:
+            return count, False
+        rates = [each.rate for each in ended[:count] if each.rate is not None]
+        pooled = pool_rates(rates, DEFAULTS.confidence)
+        if len(rates) < count or pooled.error <= target * pooled.time:  # more would not mend the first
+            return count, True
+        count += count // 2
+    return len(replicas), True
