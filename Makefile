@@ -22,7 +22,7 @@ lint: $(VENV)/has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-validate: $(VENV)/has-test
+validate: $(VENV)/has-validate
 	$(BIN)/python -m validation
 	$(BIN)/python -m pytest -n auto --maxprocesses 8 -m validate
 

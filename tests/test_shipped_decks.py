@@ -34,6 +34,15 @@ def shortened(deck):
         return {key: changes.get(key, ends)(value) for key, value in keys.items()}
 
     cases = [case(keys) for keys in deck.get("cases", [{}])]
+    if deck.get("measure") == "lifetime":
+        splitting = {"score": "psi", "population": 8, "settle": 10, "observe": 10}
+        parameters = {key: ends(value)[0] for key, value in deck["parameters"].items()}
+        return deck | {
+            "parameters": parameters | {"n": 50},
+            "cases": cases,
+            "replicas": 1,
+            "splitting": splitting,
+        }
     return deck | {
         "parameters": case(deck["parameters"]),
         "cases": cases,
@@ -78,4 +87,7 @@ def test_a_deck_runs_shortened(path, tmp_path):
     with open_results(run_here(deck, tmp_path / "output")) as results:
         assert set(results.summary["status"]) == {"complete"}
         assert set(results.summary["model"]) == {task.model for task in load_deck(path).tasks}
-        assert np.all((results.summary["psi"] > 0) & (results.summary["psi"] < 1.01))
+        if "measure" in results.summary:
+            assert all(results.points["lifetime_note"]) and all(results.summary["time"] > 0)
+        else:
+            assert np.all((results.summary["psi"] > 0) & (results.summary["psi"] < 1.01))

@@ -18,6 +18,8 @@ from validation import (
     critical_points,
     crossover,
     dwells,
+    lifetime_checks,
+    lifetimes,
     limits,
     methods,
     pages,
@@ -39,6 +41,8 @@ class Study(NamedTuple):
 STUDIES = {
     "limits": Study(("limits",), limits.judge, limits.draw),
     "synthetic": Study((), methods.judge_synthetic),
+    "exact-lifetimes": Study((), lifetime_checks.judge_exact),
+    "brute-force": Study(("brute-force",), lifetime_checks.judge_brute_force),
     "relaxation": Study(("relaxation",), methods.judge_relaxation),
     "error-bars": Study(("error-bars",), methods.judge_error_bars),
     "crossover": Study(("crossover",), crossover.judge, crossover.draw),
@@ -46,6 +50,8 @@ STUDIES = {
     "claims": Study(("table", "kappa", "size", "repulsion"), claims.judge, claim_figures.draw),
     "time-step": Study(("time-step",), time_step.judge, time_step.draw),
     "dwells": Study(("time-step", "table"), dwells.judge, dwells.draw),
+    "lifetimes": Study(("lifetimes",), lifetimes.judge_line, lifetimes.draw_line),
+    "lifetime-sizes": Study(("lifetime-sizes",), lifetimes.judge_sizes, lifetimes.draw_sizes),
 }
 
 
@@ -73,7 +79,7 @@ def main(words: list[str]) -> int:
     costs = {name: runs.core_minutes(runs.DECKS[name]) for study in studies for name in study.decks}
     if costs and not arguments.no_run:
         shares = ", ".join(f"{name} {cost:.1f}" for name, cost in costs.items())
-        print(f"from nothing, about {sum(costs.values()):.0f} core-minutes: {shares}", flush=True)
+        print(f"from nothing, at most about {sum(costs.values()):.0f} core-minutes: {shares}", flush=True)
     differing: list[str] = []
     with ExitStack() as stack:
         results: dict[str, Results] = {}

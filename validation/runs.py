@@ -18,11 +18,12 @@ from flockhpc.results.statistics.recording import Recording
 
 ROOT = Path(__file__).parents[1]
 DECKS = {path.stem: path for path in sorted((ROOT / "validation" / "decks").glob("*.yaml"))}
+DECKS |= {name: ROOT / "inputs" / f"{name}.yaml" for name in ("lifetimes", "lifetime-sizes")}
 _REPLAYED_SAMPLES = 10
 
 
 def core_minutes(deck: Path) -> float:
-    """What `flockhpc check` estimates."""
+    """What `flockhpc check` estimates. `until` may end tasks much sooner."""
     tasks = load_deck(deck).tasks
     return (
         sum(get_model(task.model).step_seconds(task.parameters) * task.run.total_steps for task in tasks) / 60
@@ -62,17 +63,18 @@ def require_complete(deck: Path, results: Results) -> None:
     summary = results.summary
     done = summary["status"] == "complete"
     times = dict(zip(summary["task_id"][done].tolist(), summary["time"][done].tolist(), strict=True))
-    wanted = {
-        task.task_id: (task.run.total_samples - 1) * task.run.sample_every for task in load_deck(deck).tasks
-    }
-    if times != wanted:
+    tasks = load_deck(deck).tasks
+    fixed = (task for task in tasks if not (task.splitting or task.run.until))
+    if times.keys() != {task.task_id for task in tasks} or any(
+        times[task.task_id] != (task.run.total_samples - 1) * task.run.sample_every for task in fixed
+    ):
         raise UsageError(f"{results.path} does not hold just the finished runs of {deck}")
 
 
 def require_todays_physics(results: Results) -> None:
     """An edit to a built-in model that does not raise its version would be judged on the runs before it."""
     models = read_models(results.file)
-    for task in results.select(replica=0):
+    for task in (task for task in results.select(replica=0) if "final" in task.group):
         steps = [_REPLAYED_SAMPLES * read_task(task.group).run.stride]
         try:
             list(replay(results, task, models[task.summary["model"]], steps))

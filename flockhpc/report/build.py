@@ -9,7 +9,7 @@ from pathlib import Path
 from flockhpc.core.presentation import distinct
 from flockhpc.core.settings import Settings
 from flockhpc.models import REGISTRY
-from flockhpc.report import cautions, curves, dwells, listings, traces
+from flockhpc.report import cautions, curves, dwells, lifetimes, listings, traces
 from flockhpc.report.cautions import Caution
 from flockhpc.report.csv_files import write_tables
 from flockhpc.report.distributions import distribution_plots
@@ -27,6 +27,8 @@ from flockhpc.storage.files import writing
 
 _DOTS_PER_INCH = 200
 
+_Part = tuple[str, Iterable[Plot | Listing], list[Caution]]  # a section's title, contents and cautions
+
 
 def write_report(
     results: Results,
@@ -43,7 +45,8 @@ def write_report(
     """
     about = {name: str(value) for name, value in results.file.attrs.items()}
     tasks, sweeps = rows_of(results.summary), find_sweeps(results)
-    unfinished = cautions.task_cautions(tasks, sweeps)
+    of_lifetimes = find_sweeps(results, of_lifetimes=True)
+    unfinished = cautions.task_cautions(tasks, [*of_lifetimes, *sweeps])
     foreign = {name for physics in REGISTRY.values() for name in physics.presentation.settings}
     foreign -= {*changed, *(name for sweep in sweeps for name in sweep.presentation.settings)}
     used = {name: value for name, value in settings.to_record().items() if name not in foreign}
@@ -71,8 +74,9 @@ def write_report(
         built = Path(scratch)
         with house_style():
             chapters = [
-                _chapter(results, sweep, settings, built, f"{sweep.name}-" if len(sweeps) > 1 else "")
-                for sweep in sweeps
+                chapter(results, sweep, settings, built, f"{sweep.name}-" if len(own) > 1 else "")
+                for chapter, own in ((_lifetimes_chapter, of_lifetimes), (_series_chapter, sweeps))
+                for sweep in own
             ]
         page = Page(
             title=about["deck_name"],
@@ -95,10 +99,7 @@ def write_report(
     return unfinished
 
 
-def _parts(
-    results: Results, sweep: Sweep, settings: Settings
-) -> Iterator[tuple[str, Iterable[Plot | Listing], list[Caution]]]:
-    """Each section's title, contents and cautions."""
+def _parts(results: Results, sweep: Sweep, settings: Settings) -> Iterator[_Part]:
     contents: Iterable[Plot | Listing] = chain(curves.order_plots(sweep), [listings.points_listing(sweep)])
     yield "Averages", contents, cautions.error_bar_cautions(sweep, "psi", "psi")
     own = [
@@ -129,9 +130,27 @@ def _parts(
     yield "Snapshots", snapshot_plots(results, sweep), []
 
 
-def _chapter(results: Results, sweep: Sweep, settings: Settings, folder: Path, prefix: str) -> Chapter:
+def _series_chapter(results: Results, sweep: Sweep, settings: Settings, folder: Path, prefix: str) -> Chapter:
+    sections = _sections(_parts(results, sweep, settings), sweep, folder, prefix)
+    return Chapter(f"Model {sweep.title}", _introduction(sweep), findings(sweep), sections)
+
+
+def _lifetimes_chapter(
+    results: Results, sweep: Sweep, settings: Settings, folder: Path, prefix: str
+) -> Chapter:
+    table = lifetimes.lifetimes_listing(results, sweep, settings)
+    contents: Iterable[Plot | Listing] = chain(lifetimes.lifetime_plots(results, sweep, settings), [table])
+    parts: list[_Part] = [
+        ("Lifetimes", contents, cautions.lifetime_cautions(sweep)),
+        ("Escape paths", lifetimes.path_plots(results, sweep), []),
+    ]
+    sections = _sections(parts, sweep, folder, prefix)
+    return Chapter(f"Lifetimes of {sweep.title}", _introduction(sweep), lifetimes.findings(sweep), sections)
+
+
+def _sections(parts: Iterable[_Part], sweep: Sweep, folder: Path, prefix: str) -> list[Section]:
     sections = []
-    for title, contents, waiting in _parts(results, sweep, settings):
+    for title, contents, waiting in parts:
         items: list[Picture | Listing | Caution] = []
         for item in contents:
             if isinstance(item, Plot):
@@ -142,7 +161,7 @@ def _chapter(results: Results, sweep: Sweep, settings: Settings, folder: Path, p
                 items.append(item)
         if waiting or items:
             sections.append(Section(title, [*waiting, *items]))
-    return Chapter(f"Model {sweep.title}", _introduction(sweep), findings(sweep), sections)
+    return sections
 
 
 def _saved(plot: Plot, sweep: Sweep, folder: Path, stem: str) -> Picture:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from flockhpc.core.settings import Settings
 from flockhpc.report.labels import Row, number
 from flockhpc.report.phases import UNDECIDED
-from flockhpc.report.sweeps import Sweep, failed_in_an_observable
+from flockhpc.report.sweeps import Sweep, failed_in_an_observable, is_estimate
 from flockhpc.results.reader import Results
 
 _MOST_EXAMPLES = 12
@@ -50,6 +50,11 @@ def task_cautions(tasks: Sequence[Row], sweeps: Sequence[Sweep]) -> list[Caution
     def failure(task: Row) -> str:
         return f"task {task['task_id']}, {task['failure']}"
 
+    def so_far(task: Row) -> str:
+        if is_estimate(task):
+            return f"replica {task['replica']}, which counts only once it has ended"
+        return f"at t = {number(task['time'])} of {number(task['transient'] + task['duration'])}"
+
     return [
         *about("failed", "Failed", "They are left out of every average and figure.", failure),
         *about(
@@ -63,7 +68,7 @@ def task_cautions(tasks: Sequence[Row], sweeps: Sequence[Sweep]) -> list[Caution
             "partial",
             "Partial",
             "What they have measured so far is included. Run the deck again to finish them.",
-            lambda task: f"at t = {number(task['time'])} of {number(task['transient'] + task['duration'])}",
+            so_far,
         ),
         *about(
             "pending",
@@ -204,3 +209,19 @@ def count_statuses(tasks: Sequence[Row]) -> str:
     return ", ".join(
         f"{count:,} {status}" for status, count in sorted(Counter(t["status"] for t in tasks).items())
     )
+
+
+def lifetime_cautions(sweep: Sweep) -> list[Caution]:
+    points = [point for point in sweep.points if point["lifetime_replicas"] >= 0]
+    return [
+        caution
+        for note in dict.fromkeys(filter(None, (point["lifetime_note"] for point in points)))
+        for caution in _caution(
+            [point for point in points if point["lifetime_note"] == note],
+            len(points),
+            "No interval",
+            f"{note[0].upper()}{note[1:]}.",
+            lambda point: sweep.titles([point])[0],
+            "lifetimes",
+        )
+    ]

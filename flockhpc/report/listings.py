@@ -31,7 +31,7 @@ def points_listing(sweep: Sweep) -> Listing:
         each.name: f"mean of {labels.axis(each.name)}" for each in averages if each.name not in headings
     }
     rows = [
-        _place(sweep, point, names)
+        place(sweep, point, names)
         | {
             title: estimate(point[name], point[f"{name}_err"])
             for name, title in headings.items()
@@ -45,7 +45,7 @@ def points_listing(sweep: Sweep) -> Listing:
     caption = "Means over the measured time of all replicas, with standard errors."
     if any(cell.startswith(">") for row in rows for cell in row.values()):
         caption += " A dwell that never ended has a lower confidence bound."
-    return _listing("Values", caption, rows, len(points), "points.csv")
+    return listing("Values", caption, rows, len(points), "points.csv")
 
 
 def _region(point: Row) -> str:
@@ -70,7 +70,7 @@ def critical_listing(sweep: Sweep) -> Listing:
     names = [*sweep.others(control), START]
     critical = [row for same in grouped(sweep.critical, [*names, control]) for row in same]
     rows = [
-        _place(sweep, row, names)
+        place(sweep, row, names)
         | {
             "critical point": row["name"],
             sweep.labels.symbol(control): number(row[control]),
@@ -79,7 +79,7 @@ def critical_listing(sweep: Sweep) -> Listing:
         }
         for row in critical[:_MOST_ROWS]
     ]
-    return _listing(
+    return listing(
         "Critical points and their intervals", criterion, rows, len(critical), "critical_points.csv"
     )
 
@@ -102,11 +102,11 @@ def fits_listing(results: Results, sweep: Sweep, count: str, kinds: Sequence[str
         for kind in kinds:
             if (fits := of_kind(results.pooled(point["point_id"]), "fits", kind)).size:
                 about = {"of": sweep.labels.kinds[kind], "fitted": number(int(fits["exits"][0]))}
-                rows.append(_place(sweep, point, sweep.coordinates) | about | _best_law(fits))
+                rows.append(place(sweep, point, sweep.coordinates) | about | _best_law(fits))
     caption = (
         "The law with the lowest BIC among those that the test of fit does not reject. All are in fits.csv."
     )
-    return _listing(
+    return listing(
         "Best laws",
         caption + shown_of(len(points), len(fitted), "points with a fit"),
         rows,
@@ -132,7 +132,7 @@ def _best_law(fits: np.ndarray) -> dict[str, str]:
     }
 
 
-def _place(sweep: Sweep, row: Row, names: Sequence[str]) -> dict[str, str]:
+def place(sweep: Sweep, row: Row, names: Sequence[str]) -> dict[str, str]:
     return {sweep.labels.symbol(name): number(row[name]).removesuffix(" start") for name in names}
 
 
@@ -143,7 +143,7 @@ def mean_dwell(point: Row, state: str) -> str:
     return estimate(mean, point[f"dwell_{state}_err"])
 
 
-def _listing(title: str, caption: str, rows: list[dict[str, str]], total: int, file: str) -> Listing:
+def listing(title: str, caption: str, rows: list[dict[str, str]], total: int, file: str) -> Listing:
     """Without the columns that say nothing."""
     used = {name for row in rows for name, cell in row.items() if cell not in ("", "–")}
     rows = [{name: cell for name, cell in row.items() if name in used} for row in rows]

@@ -12,6 +12,7 @@ from flockhpc.core.presentation import Presentation, distinct
 from flockhpc.core.settings import Settings
 from flockhpc.models.setups import ModelSetup
 from flockhpc.report.labels import START, Labels, Row
+from flockhpc.results.lifetimes import columns as lifetimes
 from flockhpc.results.reader import Results
 from flockhpc.results.records import read_models, read_settings
 from flockhpc.results.statistics.columns import point_columns
@@ -107,22 +108,31 @@ def failed_in_an_observable(task: Row) -> bool:
     return bool(task["status"] == "failed" and task["failure"].startswith(FAILURE_PREFIX))
 
 
-def find_sweeps(results: Results) -> list[Sweep]:
+def is_estimate(task: Row) -> bool:
+    return "escape_rate" in task and task["measure"] == lifetimes.LIFETIME
+
+
+def find_sweeps(results: Results, *, of_lifetimes: bool = False) -> list[Sweep]:
+    """Of the time series. Those `of_lifetimes` also hold the model's time series, to compare with."""
     models, settings = read_models(results.file), read_settings(results.file)
-    tasks: dict[str, list[Row]] = {}
-    for task in rows_of(results.summary):
+    if of_lifetimes and "lifetime_replicas" not in results.points:
+        return []
+    rows = [task for task in rows_of(results.summary) if of_lifetimes or not is_estimate(task)]
+    wanted, tasks = {task["point_id"] for task in rows}, dict[str, list[Row]]()
+    for task in rows:
         if task["status"] in ("complete", "partial") or (
             failed_in_an_observable(task) and "final" in results.task(task["task_id"]).group
         ):
             tasks.setdefault(task["point_id"], []).append(task)
     points: dict[tuple[str, tuple[str, str] | None], list[Row]] = {}
-    for point in rows_of(results.points):
+    for point in (point for point in rows_of(results.points) if point["point_id"] in wanted):
         variant = models[point["model"]].physics.presentation.variant(point)
         points.setdefault((point["model"], variant), []).append(point)
     critical = rows_of(results.critical_points)
     return [
         _sweep(models[model], variant, own, [r for r in critical if r["model"] == model], tasks, settings)
         for (model, variant), own in points.items()
+        if not of_lifetimes or any(point["lifetime_replicas"] >= 0 for point in own)
     ]
 
 
@@ -174,6 +184,8 @@ def _own_columns(physics: Physics, settings: Settings, stored: Sequence[Row]) ->
         if any((cell := row.get(key.name, "")) != "" and cell == cell for row in stored)
     ]
     columns = point_columns(physics, settings) | dict(physics.region_columns)
+    if "lifetime_replicas" in stored[0]:
+        columns |= lifetimes.point_columns(physics)
     points = []
     for row in stored:
         point = {"region": "", "region_estimate": ""} | {

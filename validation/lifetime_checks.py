@@ -1,0 +1,65 @@
+"""Whether the splitting is right: against exact lifetimes, and against brute force."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from flockhpc import Results
+from flockhpc.analysis.rates import pool_rates
+from flockhpc.results.lifetimes.direct import direct_lifetime
+from flockhpc.splitting.estimate import derived_key
+from validation.solvable import Chain, DoubleWell
+from validation.tables import Table, number, rows, verdict, with_error
+
+LABELS = {"translational": "TranS", "oscillatory": "OscS"}
+CONFIDENCE = 0.95
+
+_SEED = 2
+_TRIALS, _ESTIMATES, _FEWEST_INTERVALS, _LEAST_COVERED = 100, 16, 80, 0.9
+_FEWEST_EXITS, _LARGEST_ERROR, _MOST_ERRORS = 100, 0.2, 2.5
+
+
+def judge_exact(_: Mapping[str, Results]) -> list[Table]:
+    problems: dict[str, DoubleWell | Chain] = {
+        f"double well, D = {noise}": DoubleWell(noise) for noise in (0.05, 0.025, 0.0125)
+    }
+    problems["birth-death chain"] = Chain()
+    lines = []
+    for place, (name, problem) in enumerate(problems.items()):
+        keys = (derived_key(derived_key(_SEED, place), k) for k in range(_TRIALS * _ESTIMATES))
+        rates, exact = np.reshape([problem.rate(key) for key in keys], (_TRIALS, -1)), problem.lifetime()
+        given = [each for each in (pool_rates(row, CONFIDENCE) for row in rates.tolist()) if not each.doubt]
+        covered = sum(each.low <= exact <= each.high for each in given)
+        good = len(given) >= _FEWEST_INTERVALS and covered >= _LEAST_COVERED * len(given)
+        ratio = with_error(rates.mean() * exact, rates.std(ddof=1) * exact / math.sqrt(rates.size))
+        cells = [f"{exact:.6g}", ratio, f"{len(given)}", f"{covered}"]
+        lines.append([name, *cells, verdict(confirmed=good, contradicted=not good)])
+    header = ["problem", "exact lifetime", "mean rate × exact", "intervals", "that hold it", "verdict"]
+    return [Table("exact-lifetimes", f"{_TRIALS} trials of each exact problem", header, lines)]
+
+
+def judge_brute_force(all_results: Mapping[str, Results]) -> list[Table]:
+    results, lines = all_results["brute-force"], []
+    for point in sorted(rows(results.points), key=lambda point: (point["n"], -point["eta"])):
+        runs, state = results.select(point_id=point["point_id"], measure="series"), point["lifetime_state"]
+        direct = direct_lifetime(runs, state, point["lifetime_settle"], CONFIDENCE)
+        ratio = point["lifetime"] / direct.lifetime
+        error = math.hypot(point["lifetime_err"] / point["lifetime"], 1 / math.sqrt(max(direct.exits, 1)))
+        distance = abs(math.log(ratio)) / error
+        close = direct.exits >= _FEWEST_EXITS and error < _LARGEST_ERROR and distance <= _MOST_ERRORS
+        lines.append(
+            [
+                LABELS[state],
+                f"{point['n']}",
+                f"{point['mu']}",
+                number(point["eta"]),
+                with_error(point["lifetime"], point["lifetime_err"]),
+                with_error(direct.lifetime, direct.lifetime / math.sqrt(max(direct.exits, 1))),
+                f"{direct.exits}",
+                with_error(ratio, ratio * error),
+                verdict(confirmed=close, contradicted=distance > _MOST_ERRORS),
+            ]
+        )
+    header = ["state", "N", "μ", "η", "splitting", "brute force", "exits", "ratio", "verdict"]
+    return [Table("brute-force", "Lifetimes by splitting and by brute force", header, lines, 4)]
