@@ -61,31 +61,22 @@ def balance(folder: Path) -> None:
     )
 
 
-def length(folder: Path) -> None:
-    """A worker's peak memory, and the time to load and commit, as a task grows ten times longer."""
+def commit(folder: Path) -> None:
+    """The time to load and commit, as a task grows ten times longer."""
     rows = []
     for samples in (200_000, 2_000_000):
         point = {"n": 200, "mu": 0, "eta": 1.0, "dt": 0.05}
         deck = small_deck(folder / "deck.yaml", parameters=point, sample_every=0.05, duration=samples * 0.05)
-        output, computing, overall = folder / str(samples), 0.0, 0.0
-        with start(deck, "--output", output, ranks=2) as job:
-            job.wait_until(lambda output=output: (output / "manifest").exists())
-            status = f"/proc/{job.ranks()[1]}/status"
-            while job.poll() is None:
-                overall = max(overall, _megabytes(status, "VmHWM"))
-                if not any(output.glob("*results.h5*")):
-                    computing = overall
-                time.sleep(0.02)
-            job.finish()
-        (task,) = load_deck(deck).tasks
-        longer = replace(task, run=replace(task.run, measured_samples=2 * samples))
-        order = order_for(deck, output)._replace(task=longer)
+        order = order_for(deck, run_here(deck, folder / str(samples)))
+        order = order._replace(
+            task=replace(order.task, run=replace(order.task.run, measured_samples=2 * samples))
+        )
         reports = [run_slice(order, 0.01)]
         for _ in range(51):
             reports.append(run_slice(order, 0.01, Expected(reports[-1].stamp)))
         overhead = statistics.median(report.overhead for report in reports[1:])
-        rows.append((f"{samples:,}", f"{computing:.0f}", f"{overall:.0f}", f"{1000 * overhead:.1f}"))
-    print_table(["samples", "MB while computing", "MB with the final analysis", "load and commit, ms"], rows)
+        rows.append((f"{samples:,}", f"{1000 * overhead:.1f}"))
+    print_table(["samples", "load and commit, ms"], rows)
 
 
 def tasks(folder: Path) -> None:
@@ -183,7 +174,7 @@ def simulated(_: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (balance, length, tasks, ranks, master, simulated)}
+    parts = {part.__name__: part for part in (balance, commit, tasks, ranks, master, simulated)}
     with tempfile.TemporaryDirectory() as name:
         flockhpc(small_deck(Path(name) / "compile.yaml"), "--output", Path(name) / "compiled")
         for label in sys.argv[1:] or parts:

@@ -2,7 +2,7 @@
 #
 # If both grow without bound, a large flock makes no free transitions. docs/lifetimes.md has the results.
 #
-# Cost: 80 tasks, about 0.8 core-hours.
+# Cost: 64 tasks, about 0.7 core-hours.
 #   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/lifetime-sizes.yaml
 #   python -m flockhpc report runs/lifetime-sizes
 model: dossetti
@@ -13,4 +13,4 @@ parameters:
   connectivity: 0.1
   eta: 1.95
   initial: [translational, oscillatory]
-replicas: 10
+replicas: 8

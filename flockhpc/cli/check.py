@@ -59,7 +59,8 @@ def main(arguments: argparse.Namespace) -> int:
     memory = footprint.peak_memory(deck)
     console.say(
         f"peak memory: {size(memory.alone)} in one process; under MPI, {size(memory.worker)} a worker and "
-        f"{size(memory.master)} the master; {size(footprint.COMPILING_BYTES)} once, to compile the kernels"
+        f"{size(memory.master)} the master; "
+        f"up to {size(footprint.COMPILING_BYTES)} once, to compile the kernels"
     )
     if True in lifetimes:
         _tell_lifetimes(deck, console)

@@ -67,6 +67,16 @@ class DeckCode:
     def observable_digests(self) -> dict[str, str]:
         return {series.name: code.digest for _, code, series in self._observables}
 
+    def notify_unused_observables(self, tasks: Sequence[Task]) -> None:
+        """A lifetime measures one only for its score."""
+        if all(task.splitting for task in tasks):
+            used = {key for task in tasks if task.splitting for key, _ in task.splitting.weights}
+            for entry, code, series in self._observables:
+                if code.digest not in used:
+                    self._source.notify(
+                        entry.line, f"{series.name}: has no effect, unless the score names it"
+                    )
+
     @contextmanager
     def calling(self, model: Model) -> Iterator[None]:
         """An error in a user's model refuses the deck, with the lines of both files."""

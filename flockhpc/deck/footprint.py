@@ -29,6 +29,7 @@ _RUN_INODES = 6  # the folder, results.h5, manifest, tasks/, and decks/ with one
 _STORE_INODES = 3  # the folder, the series and a checkpoint
 
 _RANK_BYTES = 170e6  # Python, its libraries and the compiled kernels
+_MASTER_BYTES = 160e6  # it analyses nothing
 _SCIPY_BYTES = 25e6  # for the statistics of a model with states
 _ANALYSIS_BYTES = 30e6  # from _ANALYSIS_SAMPLES on
 _ANALYSIS_SAMPLES = 200_000
@@ -115,7 +116,7 @@ def peak_memory(deck: "Deck") -> Memory:
         _ANALYSIS_BYTES * min(longest / _ANALYSIS_SAMPLES, 1),
         _MASTER_TASK_BYTES * len(deck.tasks),
     )
-    return Memory(rank + max(flock, analysis), rank + rows, rank + max(flock, analysis + rows))
+    return Memory(rank + max(flock, analysis), _MASTER_BYTES + rows, rank + max(flock, analysis + rows))
 
 
 def inodes(deck: "Deck") -> tuple[int, int]:

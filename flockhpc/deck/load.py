@@ -92,6 +92,7 @@ def _expanded(source: Source, top: fields.Entries, code: DeckCode, name: str, te
     code.read_observables(top.get("observables"))
     grids = GridReader(source, top, starts, code).grids()
     tasks = expand(source, grids, seed, starts.particles, code, Settings.from_record(analysis))
+    code.notify_unused_observables(tasks)
     models, estimates = {}, dict[str, float]()
     for model in {grid.model.name: grid.model for grid in grids}.values():
         own = [task for task in tasks if task.model == model.name and task.replica == 0]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from flockhpc.core.errors import UsageError
 from flockhpc.core.model import Particles, empty_counts
 from flockhpc.results.lifetimes.columns import NO_GAP, NO_NOISE
 from flockhpc.results.lifetimes.paths import BranchedTrajectory
@@ -35,6 +36,7 @@ class LifetimeMeasurement:
         self._given = read_start(order.output, name, visibility.PATIENCE_SECONDS) if name else None
         self._flock = EscapingFlock(model, order.setup, task, self._given)
         if checkpoint is None:
+            self._require_branching()
             Store(order.output, task.task_id).create()
         self._commit = replace(checkpoint.commit, task=task) if checkpoint else Commit(task, (), ())
         self._estimation = self._commit.estimation or self._at_start()
@@ -46,6 +48,12 @@ class LifetimeMeasurement:
             saved = {}
         self.is_awaited = False
         self._work = self._resume(saved.get("work"))
+
+    def _require_branching(self) -> None:
+        try:
+            self._model.rekeyed(self._model.initial_state(self._task.parameters, 0, self._given), 0)
+        except UsageError as error:
+            raise TaskError(str(error)) from None
 
     def _at_start(self) -> Estimation:
         flock, splitting = self._flock, self._task.splitting

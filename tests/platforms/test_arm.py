@@ -8,6 +8,7 @@ import pytest
 
 from flockhpc import open_results
 from tests.support import Job, assert_same_results, run_here, write_deck
+from tests.sweep.lifetime_decks import flock_deck
 
 pytestmark = pytest.mark.arm
 
@@ -61,3 +62,11 @@ def test_a_run_continued_on_aarch64_and_finished_on_x86_has_the_uninterrupted_bi
         (ended_on_arm,) = results.select(n=20)
         assert 256 < len(ended_on_arm.series["psi"]) < 400
     assert_same_results(moved, run_here(deck_of_thirds(tmp_path, 3), tmp_path / "uninterrupted"))
+
+
+def test_a_score_that_is_learned_on_aarch64_and_its_estimate_have_the_bits_of_x86(tmp_path):
+    deck = flock_deck(tmp_path / "deck.yaml", cases=[{"eta": 1.55}], replicas=1)
+    run_on_arm(deck, tmp_path / "arm")
+    with open_results(tmp_path / "arm") as results:
+        assert results.summary["escape_rate"][0] > 0
+    assert_same_results(tmp_path / "arm", run_here(deck, tmp_path / "x86"))

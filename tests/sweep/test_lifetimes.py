@@ -1,12 +1,15 @@
 import math
 import random
+import re
 import shutil
+import tarfile
 
 import numpy as np
 import pytest
 
 from flockhpc import open_results
 from flockhpc.deck import load_deck
+from flockhpc.models import REGISTRY
 from flockhpc.results.lifetimes import columns
 from flockhpc.results.lifetimes.direct import direct_lifetime
 from flockhpc.splitting.scores import ScoredWalker
@@ -18,9 +21,18 @@ from flockhpc.sweep.gates import Gates
 from flockhpc.sweep.slices import run_slice
 from tests import soak
 from tests.report.runs import command, page_text, read_csv
-from tests.support import assert_same_results, contents, flockhpc, order_for, run_here, start, write_deck
+from tests.support import (
+    ROOT,
+    assert_same_results,
+    contents,
+    flockhpc,
+    order_for,
+    run_here,
+    start,
+    write_deck,
+)
 from tests.sweep.lifetime_decks import counter_deck, flock_deck
-from tests.usercode.files import MINE, edit
+from tests.usercode.files import MINE, edit, walkers_deck
 
 
 def point_of(deck, output):
@@ -152,6 +164,7 @@ def test_a_score_may_weigh_series_and_observables(tmp_path, score, at_start):
     walker = ScoredWalker(flock, flock.first_score, 1)
     walker.start(1)
     assert walker.score == pytest.approx(at_start)
+    assert ("drift: has no effect" in str(load_deck(deck).notices)) == isinstance(score, str)
     assert list(point_of(deck, tmp_path / "out")[1]["status"]) == ["complete"] * 2
 
 
@@ -226,6 +239,23 @@ def test_a_faulty_model_fails_every_replica_with_the_cause(tmp_path, old, new, c
     assert all(cause in failure for failure in summary["failure"]) and math.isnan(point["lifetime"])
 
 
+def test_a_model_that_cannot_branch_fails_its_tasks_with_the_fix(tmp_path):
+    splitting = {"score": "psi", "settle": 10, "observe": 20}
+    deck = walkers_deck(tmp_path, measure="lifetime", splitting=splitting, parameters={"n": 5, "kick": 0.5})
+    assert "give the model a method rekeyed" in point_of(deck, tmp_path / "out")[1]["failure"][0]
+
+
+def test_a_stored_folder_of_lifetimes_resumes_to_the_bits_of_a_fresh_run(flocks, tmp_path, capsys):
+    """It holds a pilot, an estimate and a path that are each under way. Never regenerate it."""
+    with tarfile.open(ROOT / "tests/sweep/lifetimes-format-3.tar.xz") as archive:
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)
+        archive.extractall(tmp_path)
+    command("report", tmp_path / "out")
+    run_here(tmp_path / "deck.yaml", tmp_path / "out")
+    assert "(2 complete already, 3 resumed)" in capsys.readouterr().out
+    assert_same_results(tmp_path / "out", flocks)
+
+
 def test_replicas_wait_for_the_score_and_then_for_until(tmp_path):
     deck = counter_deck(tmp_path, {"score": "learned"}, replicas=40, run={"until": {"lifetime_err": 0.05}})
     gates, done = Gates(load_deck(deck).tasks, [Progress()] * 40), Estimation(False, True, outcome="escaped")
@@ -239,3 +269,12 @@ def test_replicas_wait_for_the_score_and_then_for_until(tmp_path):
         gates.report(k, done._replace(rate=1.5) if k > 16 else None, ended=True) for k in range(16, 24)
     ]
     assert changes[-1] == ([], list(range(24, 40)))  # one has failed, so this job cannot test `until`
+
+
+def test_the_manual_names_every_column_and_its_decks_load(tmp_path):
+    page, physics = (ROOT / "docs/lifetimes.md").read_text(encoding="utf-8"), REGISTRY["dossetti"]()
+    assert all(f"`{name}`" in page for name in columns.task_columns(physics) | columns.point_columns(physics))
+    first, until, mixed = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
+    for text, tasks in ((first, 96), (first.replace("replicas: 32\n", until), 600), (mixed, 34)):
+        (tmp_path / "deck.yaml").write_text(text)
+        assert len(load_deck(tmp_path / "deck.yaml").tasks) == tasks
