@@ -17,7 +17,7 @@ from flockhpc.storage.progress import STATUSES
 from flockhpc.sweep.collect import Collected
 from flockhpc.sweep.console import Console, counted
 
-_AS_THEY_ARE = ("two_states", "transitions", "region", "lifetime_state")
+_AS_THEY_ARE = ("two_states", "transitions", "region")
 
 
 def tell_results(
@@ -109,7 +109,7 @@ def _points_table(
             for name, count in digits.items()
             if name in columns
         }
-        | {name: columns[name][index].item() for name in _AS_THEY_ARE if name in columns}
+        | {name: columns[name][index].item() for name in columns if name not in digits}
         for index in range(0, len(points), math.ceil(len(points) / tables.MOST_ROWS))
     ]
     return tables.render(rows, len(points), f"all are in {RESULTS}")

@@ -34,7 +34,7 @@ def findings(sweep: Sweep) -> list[str]:
         own = [p for p in points if p["lifetime_state"] == state and math.isfinite(p["lifetime_low"])]
         ends = spread(sorted(own, key=lambda point: point["lifetime"]), 2)
         values = [
-            f"{number(p['lifetime'], 2)} ({title})" for p, title in zip(ends, sweep.titles(ends), strict=True)
+            f"{_rounded(p['lifetime'])} ({title})" for p, title in zip(ends, sweep.titles(ends), strict=True)
         ]
         if values:
             sentences.append(
@@ -114,11 +114,11 @@ def lifetimes_listing(results: Results, sweep: Sweep, settings: Settings) -> Lis
             place(sweep, point, sweep.coordinates)
             | {
                 "state": sweep.labels.states.get(point["lifetime_state"], ""),
-                "lifetime": number(point["lifetime"], 3),
+                "lifetime": _rounded(point["lifetime"]),
                 "confidence interval": _span(point["lifetime_low"], point["lifetime_high"]),
                 "replicas": number(point["lifetime_replicas"]),
                 "died out": number(point["lifetime_died_out"]),
-                "gain": number(point["lifetime_gain"], 2),
+                "gain": _rounded(point["lifetime_gain"], 2),
                 "direct runs": f"{_span(found.low, found.high)} ({found.exits:,} exits)" * bool(found.exits),
             }
         )
@@ -128,8 +128,12 @@ def lifetimes_listing(results: Results, sweep: Sweep, settings: Settings) -> Lis
     return listing("Values of the lifetimes", caption, rows, len(points), "points.csv")
 
 
+def _rounded(value: float, digits: int = 3) -> str:
+    return number(float(f"{value:.{digits}g}"))
+
+
 def _span(low: float, high: float) -> str:
-    return "" if math.isnan(low) else f"{number(low, 3)} to {number(high, 3)}"
+    return "" if math.isnan(low) else f"{_rounded(low)} to {_rounded(high)}"
 
 
 def path_plots(results: Results, sweep: Sweep) -> Iterator[Plot]:

@@ -114,6 +114,16 @@ def assemble(
         keys[point] = analysis.key
         writer.add_statistics(f"pooled/{point}", analysis.statistics.tables, analysis.key)
 
+    def add_lifetime(replicas: Sequence[AnalysedTask]) -> int:
+        task, physics = replicas[0].task, models[replicas[0].task.model].physics
+        for each in replicas:
+            add_samples(each)
+            writer.add_estimate(each.task, each.estimate)
+            task_rows[each.task.task_id] = task_row(each.task, each.estimate, physics) | each.progress
+        estimations = [each.estimate.estimation for each in replicas]
+        lifetime_rows[task.point_id] = point_row(task, estimations, physics, settings)
+        return sum(each.progress["status"] in ("complete", "partial") for each in replicas)
+
     in_order = sorted(tasks, key=lambda task: (task.point_id, task.replica))
     jobs: deque[Callable[[], Any]] = deque(job_for(request(task)) for task in in_order)
     arrived: dict[str, list[AnalysedTask]] = {}
@@ -124,17 +134,10 @@ def assemble(
             add_point(*result)
             continue
         if result.task.splitting:
-            point, physics = result.task.point_id, models[result.task.model].physics
-            estimates.setdefault(point, []).append(result)
-            if len(estimates[point]) == estimated[point]:
-                replicas = _without_needless(estimates.pop(point))
-                for each in replicas:
-                    add_samples(each)
-                    writer.add_estimate(each.task, each.estimate)
-                    task_rows[each.task.task_id] = task_row(each.task, each.estimate, physics) | each.progress
-                    analysed += each.progress["status"] in ("complete", "partial")
-                estimations = [each.estimate.estimation for each in replicas]
-                lifetime_rows[point] = point_row(result.task, estimations, physics, settings)
+            replicas = estimates.setdefault(result.task.point_id, [])
+            replicas.append(result)
+            if len(replicas) == estimated[result.task.point_id]:
+                analysed += add_lifetime(_without_needless(estimates.pop(result.task.point_id)))
             continue
         task, ((row, tables), key, reused) = result.task, result.analysis
         add_samples(result)

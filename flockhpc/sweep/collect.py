@@ -146,9 +146,8 @@ def _lay_out(
             raise OutOfTimeError
         found: Examination = analysed.extra
         statuses[str(analysed.progress["status"])] += 1
-        unfinished.append(
-            found.work_left and not (analysed.task.splitting and analysed.progress["ended_by"] == "until")
-        )
+        needless = analysed.task.splitting and analysed.progress["ended_by"] == "until"
+        unfinished.append(found.work_left and not needless)
         if found.notice:
             notify(found.notice)
         if found.loss:

@@ -14,5 +14,5 @@ cases:
   - &large_ring {n: 260, mu: 20, eta: 1.33, initial: oscillatory}
   - {<<: [*small_flock, *direct]}
   - {<<: [*small_ring, *direct]}
-  - {<<: [*large_flock, *direct]}
+  - {<<: [*large_flock, *direct], replicas: 160}   # a quarter of these starts do not settle
   - {<<: [*large_ring, *direct]}
