@@ -3,7 +3,7 @@
 python -m tests.soak --kills 100
 
 The sweep begins as a folder of format 1. It is extended, gives up most of its series, is freed, and is
-extended again with one of those series back.
+extended again with one of those series back. It also estimates a lifetime.
 """
 
 import argparse
@@ -77,6 +77,8 @@ def stages(folder, duration):
     cases = [
         *released["cases"],
         {"n": 100, "mu": [0, 10, 20], "eta": [1.0, 2.094], "run": {"snapshot_every": 500}},
+        {"n": 40, "mu": 5, "eta": 1.55, "dt": 0.1, "tc": 4, "measure": "lifetime", "replicas": 3}
+        | {"splitting": {"population": 16, "settle": 40, "observe": 200}},
     ]
 
     def run(name, **keys):

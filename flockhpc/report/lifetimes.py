@@ -48,7 +48,7 @@ def _direct(
 ) -> DirectLifetime:
     """From the time series at these points, which differ in their start at most."""
     tasks = (task for point in points for task in sweep.tasks.get(point["point_id"], ()))
-    runs = (results.task(task["task_id"]) for task in tasks if not is_estimate(task))
+    runs = (results.task(task["task_id"]) for task in tasks if state and not is_estimate(task))
     own = [point for point in points if point["lifetime_replicas"] >= 0] or estimated(sweep)
     return direct_lifetime(runs, state, own[0]["lifetime_settle"], settings.confidence)
 

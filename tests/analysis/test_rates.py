@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from flockhpc.analysis.rates import LOPSIDED, MOSTLY_ZERO, TOO_FEW, pool_rates
+from flockhpc.core.tasks import Run, Task
+from flockhpc.storage.checkpoint import Estimation
+from flockhpc.storage.replicas import wanted
 
 DRAWS = {
     "narrow": lambda rng, shape: rng.gamma(20, 1 / 20, shape),
@@ -43,3 +46,12 @@ def test_there_is_no_interval_where_it_would_not_be_honest(rates, doubt):
     pooled = pool_rates(rates, 0.95)
     assert pooled.doubt == doubt and np.isnan([pooled.error, pooled.low, pooled.high]).all()
     assert math.isnan(pooled.time) == (not any(rates))
+
+
+def test_intervals_still_cover_the_truth_where_until_chooses_the_number_of_replicas():
+    task, found = Task("", 0, {}, 0, Run(1, 1, 0, 0, lifetime_err=0.15)), []
+    for rates in DRAWS["lognormal"](np.random.default_rng(1), (500, 300)).tolist():
+        count, _ = wanted(task, [Estimation(True, outcome="escaped", rate=rate) for rate in rates])
+        found.append(pool_rates(rates[:count], 0.95))
+    covered = np.mean([each.low <= 1 <= each.high for each in found])
+    assert abs(covered - 0.95) < 3.5 * math.sqrt(0.95 * 0.05 / len(found))
