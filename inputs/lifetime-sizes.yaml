@@ -2,14 +2,14 @@
 #
 # If both grow without bound, a large flock makes no free transitions. docs/lifetimes.md has the results.
 #
-# Cost: 64 tasks, about 0.7 core-hours.
+# Cost: 64 tasks, about 0.4 core-hours.
 #   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/lifetime-sizes.yaml
 #   python -m flockhpc report runs/lifetime-sizes
 model: dossetti
 seed: 2
 measure: lifetime
 parameters:
-  n: [100, 200, 400, 800]
+  n: [100, 200, 300, 400]
   connectivity: 0.1
   eta: 1.95
   initial: [translational, oscillatory]

@@ -4,11 +4,13 @@ A ledger lists the name and checksum of each file that the report wrote. Only th
 """
 
 import hashlib
+from functools import partial
 from pathlib import Path
 
 from flockhpc.core.errors import UsageError
 from flockhpc.storage.files import link_target, make_folder, replace_file, writing
 from flockhpc.storage.placing import taking_turns, through_links
+from flockhpc.storage.samples import BLOCK_BYTES
 from flockhpc.storage.visibility import refresh
 
 PAGE = "index.html"
@@ -38,7 +40,8 @@ def publish(built: Path, folder: Path) -> None:
         replace_file(places[_LEDGER], [*old.values(), *new.values()])
         for name in sorted(new, key=lambda name: name == PAGE):
             show_progress()
-            replace_file(places[name], [(built / name).read_bytes()])
+            with (built / name).open("rb") as file:  # the table of transitions grows with a run
+                replace_file(places[name], iter(partial(file.read, BLOCK_BYTES), b""))
         for name in old.keys() - new.keys():
             (folder / name).unlink(missing_ok=True)
         replace_file(places[_LEDGER], new.values())

@@ -1,12 +1,14 @@
 """Outputs that are links, and several writers of one output."""
 
 import os
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from flockhpc.core.errors import FlockError
 from flockhpc.report import folder
+from flockhpc.report.folder import publish
 from flockhpc.storage import placing
 from tests.report.runs import command
 from tests.support import run_here, small_deck
@@ -66,3 +68,14 @@ def test_the_turn_of_a_killed_writer_is_taken_over(tmp_path, monkeypatch):
     with placing.taking_turns(tmp_path / "busy"):
         assert (tmp_path / "busy").read_text() != "killed"
     assert not (tmp_path / "busy").exists()
+
+
+def test_a_long_table_is_published_without_being_held(tmp_path):
+    (tmp_path / "built").mkdir()
+    with (tmp_path / "built/transitions.csv").open("wb") as file:
+        file.truncate(40 << 20)
+    tracemalloc.start()
+    publish(tmp_path / "built", tmp_path / "report")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20 << 20 and (tmp_path / "report/transitions.csv").stat().st_size == 40 << 20
