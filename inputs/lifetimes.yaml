@@ -3,7 +3,7 @@
 # A long lifetime takes replicas until its error is 25%, and a short one needs only 8. docs/lifetimes.md has
 # the results, and the paper's critical points that follow from them.
 #
-# Cost: about 1.2 core-hours.
+# Cost: about 1.3 core-hours.
 #   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/lifetimes.yaml
 #   python -m flockhpc report runs/lifetimes
 #   python -m flockhpc movie runs/lifetimes --where eta=1.35

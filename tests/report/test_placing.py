@@ -8,7 +8,6 @@ import pytest
 
 from flockhpc.core.errors import FlockError
 from flockhpc.report import folder
-from flockhpc.report.folder import publish
 from flockhpc.storage import placing
 from tests.report.runs import command
 from tests.support import run_here, small_deck
@@ -75,7 +74,7 @@ def test_a_long_table_is_published_without_being_held(tmp_path):
     with (tmp_path / "built/transitions.csv").open("wb") as file:
         file.truncate(40 << 20)
     tracemalloc.start()
-    publish(tmp_path / "built", tmp_path / "report")
+    folder.publish(tmp_path / "built", tmp_path / "report")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20 << 20 and (tmp_path / "report/transitions.csv").stat().st_size == 40 << 20
