@@ -153,7 +153,9 @@ def judge_sizes(all_results: Mapping[str, Results]) -> list[Table]:
             contradicted=any(smaller.above(larger) for smaller, larger in spans),
         )
         factors = (larger["lifetime"] / smaller["lifetime"] for smaller, larger in pairwise(points))
-        ours = "by factors of " + ", ".join(f"{each:.1f}" if each < 10 else _time(each) for each in factors)
+        ours = "by factors of " + ", ".join(
+            f"{each:.1f}" if each < 10 else _time(each) for each in factors if each > 0
+        )
         claims.append(Claim(f"the lifetime of {label} grows with N", ours, said))
     header = ["state", "N", "lifetime", "interval", "replicas", "simulated time"]
     return [
