@@ -23,6 +23,7 @@ Name = TypeVar("Name")
 class Contender(NamedTuple):
     run: Callable[[], object]
     steps: int  # that one call of `run` takes
+    clock: Callable[[], float] = time.process_time  # of the process that takes them
 
 
 def cpu_name() -> str:
@@ -60,10 +61,10 @@ def seconds_per_step(contenders: Mapping[Name, Contender], rounds: int) -> dict[
     """Median CPU times. The contenders take turns, so a busy spell of the machine slows all alike."""
     times: dict[Name, list[float]] = {name: [] for name in contenders}
     for _ in range(rounds):
-        for name, (run, steps) in contenders.items():
-            start = time.process_time()
+        for name, (run, steps, clock) in contenders.items():
+            start = clock()
             run()
-            times[name].append((time.process_time() - start) / steps)
+            times[name].append((clock() - start) / steps)
     return {name: statistics.median(values) for name, values in times.items()}
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.types.misc import unliteral
 
 from flockhpc.kernels.cache import KernelCache
 from flockhpc.kernels.numba_settings import require_usable_settings
@@ -29,9 +30,17 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
+def _for_any_constant(dispatcher: Any) -> Any:
+    """numba would compile a function again for each constant that it is called with."""
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda kinds, named: template(tuple(map(unliteral, kinds)), named)
+    return dispatcher
+
+
 def routine(function: Function) -> Function:
     """Compile a function that kernels call."""
-    return cast(Function, _compile(function))
+    # Unless it is told not to, numba passes `forceinline` on from a caller.
+    return cast(Function, _for_any_constant(_compile(function, forceinline=False)))
 
 
 def checked_routine(function: Function) -> Function:
@@ -42,3 +51,8 @@ def checked_routine(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a function that LLVM must merge into its callers."""
     return cast(Function, _compile(function, forceinline=True))
+
+
+def part(function: Function) -> Function:
+    """Like `inline`, but quicker to compile. Python must never call it, so it suits functions of pointers."""
+    return cast(Function, _for_any_constant(_compile(function, forceinline=True, no_cpython_wrapper=True)))

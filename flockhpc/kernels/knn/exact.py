@@ -2,51 +2,53 @@
 
 import numpy as np
 
-from flockhpc.kernels.jit import inline, routine
+from flockhpc.kernels.jit import part, routine
+from flockhpc.kernels.knn.keys import DOUBT
 from flockhpc.kernels.knn.scaled import ScaledFlock
-from flockhpc.kernels.simd.selection import KEPT, count_below, key_column
+from flockhpc.kernels.simd.selection import ROWS, count_below, count_bits, key_column
 from flockhpc.kernels.simd.vector import LANES, bits, convert, highest, lane_numbers, load, minimum, splat
 
 
-@inline
-def _list_close(flock: ScaledFlock, lane: int, count: int, low: int, high: int) -> tuple[int, int]:
+@part
+def _list_close(
+    flock: ScaledFlock, lane: int, first: int, count: int, low: int, high: int
+) -> tuple[int, int]:
     """List the candidates with keys from `low` to `high`. Returns their number, and that of those below."""
-    low, high = max(low, -(2**15)), min(high, 2**15 - 1)
     close = 0
-    for block in range(0, count, KEPT):
+    for block in range(0, count, ROWS):
         # With wrapping, the keys from `low` up are the smallest. Most blocks have none that is close.
         least = splat(2**15 - 1, np.int16)
-        for row in range(KEPT):
+        for row in range(ROWS):
             least = minimum(least, load(flock.keys, (block + row) * LANES) - (low + 2**15))
         if bits(least <= high - low - 2**15) >> key_column(lane) & 1:
-            for j in range(block, min(block + KEPT, count)):
-                flock.close_slot[close] = flock.listed[j]
+            for j in range(block, min(block + ROWS, count)):
+                flock.close_seat[close] = flock.listed[first + j]
                 key = flock.keys[j * LANES + key_column(lane)]
                 close += (low <= key) & (key <= high)
     below = count_below(flock.keys, count, splat(low, np.int16))
     return close, highest(below & convert(lane_numbers() == lane, np.int32))
 
 
-@inline
+@part
 def _move_nearest_to_front(flock: ScaledFlock, count: int, wanted: int) -> None:
     """Quickselect the close candidates by (distance, index). The last of the `wanted` is the farthest."""
-    distance, slots, label = flock.close_distance, flock.close_slot, flock.label
+    distance, seats, label = flock.close_distance, flock.close_seat, flock.label
     start, end = 0, count
     lottery = count
     while end - start > 1:
         lottery = (lottery * 1103515245 + 12345) & 0x7FFFFFFF  # so that no layout is slow every time
         chosen = start + ((lottery * (end - start)) >> 31)
-        pivot, pivot_slot = distance[chosen], slots[chosen]
-        pivot_label = label[pivot_slot]
-        distance[chosen], slots[chosen] = distance[end - 1], slots[end - 1]
+        pivot, pivot_seat = distance[chosen], seats[chosen]
+        pivot_label = label[pivot_seat]
+        distance[chosen], seats[chosen] = distance[end - 1], seats[end - 1]
         split = start
         for j in range(start, end - 1):
-            d, slot = distance[j], slots[j]
-            distance[j], slots[j] = distance[split], slots[split]
-            distance[split], slots[split] = d, slot
-            split += (d < pivot) | ((d == pivot) & (label[slot] < pivot_label))
-        distance[end - 1], slots[end - 1] = distance[split], slots[split]
-        distance[split], slots[split] = pivot, pivot_slot
+            d, seat = distance[j], seats[j]
+            distance[j], seats[j] = distance[split], seats[split]
+            distance[split], seats[split] = d, seat
+            split += (d < pivot) | ((d == pivot) & (label[seat] < pivot_label))
+        distance[end - 1], seats[end - 1] = distance[split], seats[split]
+        distance[split], seats[split] = pivot, pivot_seat
         if split < wanted - 1:
             start = split + 1
         elif split > wanted - 1:
@@ -55,46 +57,59 @@ def _move_nearest_to_front(flock: ScaledFlock, count: int, wanted: int) -> None:
             break
 
 
-@inline
+@part
 def answered_at(flock: ScaledFlock, x: float, y: float) -> bool:
     """Whether the latest exact answer was for this very point."""
-    if flock.exact_seat[0] < 0:
-        return False
-    slot = flock.slot[flock.exact_seat[0]]
-    return flock.x[slot] == x and flock.y[slot] == y
+    seat = flock.exact_seat[0]
+    return seat >= 0 and flock.x[seat] == x and flock.y[seat] == y
 
 
-@inline
+@part
 def repeat_answer(flock: ScaledFlock, seat: int) -> None:
     """Give the latest exact answer to a particle at the same point."""
-    own, last, reach = flock.slot[seat], flock.exact_last[0], flock.reach[flock.exact_seat[0]]
+    last, reach = flock.exact_last[0], flock.reach[flock.exact_seat[0]]
     sum_x, sum_y = flock.exact_sums[0], flock.exact_sums[1]
-    if reach == 0 and flock.label[own] > flock.label[last]:
+    if reach == 0 and flock.label[seat] > flock.label[last]:
         # Lower indices at this very point took every place, but a particle always counts itself.
-        sum_x += flock.vx[own] - flock.vx[last]
-        sum_y += flock.vy[own] - flock.vy[last]
+        sum_x += flock.vx[seat] - flock.vx[last]
+        sum_y += flock.vy[seat] - flock.vy[last]
     flock.reach[seat], flock.sum_x[seat], flock.sum_y[seat] = reach, sum_x, sum_y
 
 
-@routine
-def settle_exactly(flock: ScaledFlock, seat: int, count: int, wanted: int, low: int, high: int) -> None:
+@part
+def _settle_seat(
+    flock: ScaledFlock, seat: int, first: int, count: int, wanted: int, low: int, high: int
+) -> None:
     """Answer for one seat, which needs `wanted` of the `count` listed candidates.
 
     Those with keys below `low` are neighbours, and are in its sums already. Those above `high` are not.
     """
-    x, y = flock.x[flock.slot[seat]], flock.y[flock.slot[seat]]
+    x, y = flock.x[seat], flock.y[seat]
     if not answered_at(flock, x, y):
-        close, nearer = _list_close(flock, seat % LANES, count, low, high)
+        close, nearer = _list_close(flock, seat % LANES, first, count, low, high)
         wanted -= nearer
+        if wanted == 0:
+            return
         for j in range(close):
-            dx, dy = flock.x[flock.close_slot[j]] - x, flock.y[flock.close_slot[j]] - y
+            dx, dy = flock.x[flock.close_seat[j]] - x, flock.y[flock.close_seat[j]] - y
             flock.close_distance[j] = dx * dx + dy * dy
         sum_x, sum_y = np.int64(flock.sum_x[seat]), np.int64(flock.sum_y[seat])
         _move_nearest_to_front(flock, close, wanted)
         for j in range(wanted):
-            sum_x += flock.vx[flock.close_slot[j]]
-            sum_y += flock.vy[flock.close_slot[j]]
-        flock.exact_seat[0], flock.exact_last[0] = seat, flock.close_slot[wanted - 1]
+            sum_x += flock.vx[flock.close_seat[j]]
+            sum_y += flock.vy[flock.close_seat[j]]
+        flock.exact_seat[0], flock.exact_last[0] = seat, flock.close_seat[wanted - 1]
         flock.exact_sums[0], flock.exact_sums[1] = sum_x, sum_y
         flock.reach[seat] = flock.close_distance[wanted - 1]
     repeat_answer(flock, seat)
+
+
+@routine
+def settle_exactly(flock: ScaledFlock, seat: int, doubtful: int, first: int, count: int, wanted: int) -> None:
+    """Answer for the lanes of a group whose bits are set in `doubtful`."""
+    while doubtful:
+        lane = count_bits((doubtful & -doubtful) - 1)
+        _settle_seat(
+            flock, seat + lane, first, count, wanted, flock.limit[lane], flock.limit[lane] + 2 * DOUBT
+        )
+        doubtful &= doubtful - 1

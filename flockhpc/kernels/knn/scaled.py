@@ -5,17 +5,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from flockhpc.kernels.jit import inline, routine
+from flockhpc.kernels.jit import part
 from flockhpc.kernels.simd.vector import (
     LANES,
+    Lanes,
     Pointer,
     convert,
     fill,
+    gather,
     highest,
     load,
     lowest,
     maximum,
     minimum,
+    reinterpret,
+    rough_multiply_add,
     splat,
     store,
     total,
@@ -25,61 +29,52 @@ Floats = NDArray[np.float64]
 
 VELOCITY_STEPS = 2**24 - 1  # on each side of the middle of the range, so 128 velocities add up in int32
 SMALLEST_LENGTH = 2.0**-500  # its square is far from underflow
+BATCH = 16  # groups that go through each stage of a search together
 
 _SPARE = 3 * LANES  # room after the last particle, for whole vectors and for `nobody`
-_FAR = 1e9
 
 
 class ScaledFlock(NamedTuple):
-    """Arrays that both methods work on. Compiled code sees them as pointers.
+    """Arrays by *seat*, a particle's place in an order that keeps close particles together.
 
-    A particle has a *slot*, where others find it as a candidate, and a *seat*, where it is one of a group of
-    sixteen that look for their neighbours together.
+    Each sixteen seats are a group, and the last particle also takes the empty seats of its group. Compiled
+    code sees the arrays as pointers.
     """
 
     n: int
     members: int  # k + 1: a particle counts itself
-    # By slot.
+    seat: Any  # by index, unlike the others
     label: Any  # the particle's index, which breaks ties
     x: Any
     y: Any
-    rough_x: Any  # float32, in the frame of the current group
-    rough_y: Any
     vx: Any  # int32
     vy: Any
-    # By seat.
-    slot: Any
     reach: Any  # neighbours are those at a smaller squared distance, and any still missing are exactly at it
     sum_x: Any  # whole numbers
     sum_y: Any
     # Scratch.
-    listed: Any  # slots of the current group's candidates
+    listed: Any  # seats of the candidates of one group after another
     keys: Any  # int16, sixteen for each candidate
-    doubt: Any  # for each lane, the range of keys that are in doubt
-    close_slot: Any  # candidates that only float64 can put in order
+    limit: Any  # for each lane, the key below which its velocities are summed
+    close_seat: Any  # candidates that only float64 can put in order
     close_distance: Any
     # The latest answer in float64, which serves other particles at the very same point.
     exact_seat: Any  # one number: whose it is, or -1
-    exact_last: Any  # one number: the slot of the farthest neighbour
+    exact_last: Any  # one number: the seat of the farthest neighbour
     exact_sums: Any  # two numbers
 
 
-class Given(NamedTuple):
-    """A flock by index: positions times `Frame.scale`, and velocities in whole steps."""
-
-    x: Any
-    y: Any
-    vx: Any
-    vy: Any
+class Span(NamedTuple):
+    middle: float
+    radius: float
 
 
 class Frame(NamedTuple):
-    """A square that holds the scaled positions."""
+    """A square, in scaled positions."""
 
     x: float  # its centre
     y: float
-    size: float  # half its side, or NaN unless all positions are finite
-    scale: float  # a power of two, and 1 unless squared distances would leave float64's range
+    size: float  # half its side
 
 
 def padded(n: int, dtype: DTypeLike, fill: float = 0) -> np.ndarray:
@@ -93,27 +88,25 @@ def padded(n: int, dtype: DTypeLike, fill: float = 0) -> np.ndarray:
     return array
 
 
-def make_flock(n: int, k: int, slot_type: DTypeLike) -> ScaledFlock:
-    label, slot = padded(n, np.int32), padded(n, np.int32)
-    label[:] = slot[:] = np.minimum(np.arange(label.size), n - 1)
+def make_flock(n: int, k: int) -> ScaledFlock:
+    label = padded(n, np.int32)
+    label[:] = np.minimum(np.arange(label.size), n - 1)
     return ScaledFlock(
         n=n,
         members=k + 1,
+        seat=label.copy(),
         label=label,
         x=padded(n, np.float64),
         y=padded(n, np.float64),
-        rough_x=padded(n, np.float32, _FAR),
-        rough_y=padded(n, np.float32),
         vx=padded(n, np.int32),
         vy=padded(n, np.int32),
-        slot=slot,
         reach=padded(n, np.float64),
         sum_x=padded(n, np.float64),
         sum_y=padded(n, np.float64),
-        listed=padded(n, slot_type),
+        listed=padded(BATCH * (n + LANES), np.int32),
         keys=padded(LANES * (n + LANES), np.int16),
-        doubt=padded(2 * LANES, np.int32),
-        close_slot=padded(n, np.int32),
+        limit=padded(LANES, np.int32),
+        close_seat=padded(n, np.int32),
         close_distance=padded(n, np.float64),
         exact_seat=np.zeros(1, np.int64),
         exact_last=np.zeros(1, np.int64),
@@ -121,60 +114,92 @@ def make_flock(n: int, k: int, slot_type: DTypeLike) -> ScaledFlock:
     )
 
 
-@inline
+@part
 def nobody(n: int) -> int:
-    """A slot that is far from everyone, which fills lists up to a round length."""
+    """A seat that is far from everyone, which fills lists up to a round length."""
     return n + 2 * LANES
 
 
-@routine
-def _copy(values: Pointer, n: int, copy: Pointer) -> tuple[float, float, float]:
-    """Copy values, repeating the last to fill a vector.
-
-    Returns the middle of their range, its radius (NaN unless all are finite), and the largest magnitude.
-    """
-    whole = n & -LANES
-    for i in range(0, whole, LANES):
-        store(copy, i, load(values, i))
-    fill(copy, whole, values[n - 1])
-    for i in range(whole, n):
-        copy[i] = values[i]
-    low = high = load(copy, 0)
+@part
+def copy_positions(x: Pointer, y: Pointer, flock: ScaledFlock) -> bool:
+    """Returns whether all are finite."""
     poison = splat(0, np.float64)
-    for i in range(0, n, LANES):
-        value = load(copy, i)
-        low, high = minimum(low, value), maximum(high, value)
-        poison += value * 0
-    bottom, top = lowest(low), highest(high)
-    middle = bottom / 2 + top / 2
-    return middle, max(top - middle, middle - bottom) + total(poison), max(top, -bottom)
+    for seat in range(0, flock.n, LANES):
+        some_x, some_y = gather(x, flock.label, seat), gather(y, flock.label, seat)
+        store(flock.x, seat, some_x)
+        store(flock.y, seat, some_y)
+        poison = rough_multiply_add(some_x, 0, rough_multiply_add(some_y, 0, poison))
+    return total(poison) == 0
 
 
-@routine
-def copy_positions(x: Pointer, y: Pointer, n: int, given: Given) -> Frame:
-    middle_x, radius_x, largest_x = _copy(x, n, given.x)
-    middle_y, radius_y, largest_y = _copy(y, n, given.y)
-    if np.isnan(radius_x + radius_y):
-        return Frame(0.0, 0.0, np.nan, 1.0)
-    largest = max(largest_x, largest_y)
-    scale = 2.0**600 if largest < 2.0**-300 else 2.0**-600 if largest > 2.0**300 else 1.0
-    if scale != 1:
-        for i in range(0, n, LANES):
-            store(given.x, i, load(given.x, i) * scale)
-            store(given.y, i, load(given.y, i) * scale)
-    size = max(max(radius_x, radius_y) * scale, SMALLEST_LENGTH)
-    return Frame(middle_x * scale, middle_y * scale, size, scale)
+@part
+def has_moved(x: Pointer, y: Pointer, flock: ScaledFlock) -> bool:
+    moved = False
+    for i in range(flock.n):
+        moved |= (x[i] != flock.x[flock.seat[i]]) | (y[i] != flock.y[flock.seat[i]])
+    return moved
 
 
-@routine
-def copy_velocities(values: Pointer, n: int, scratch: Pointer, steps: Pointer) -> tuple[float, float]:
-    """Round each value to `middle + steps * step`, and return those two (NaN unless all are finite)."""
-    middle, radius, _ = _copy(values, n, scratch)
-    if np.isnan(radius):
-        return np.nan, np.nan
-    radius = max(radius, 2.0**-990)
-    factor = VELOCITY_STEPS / radius
-    rounder = 1.5 * 2.0**52  # adding it leaves no fraction
-    for i in range(0, n, LANES):
-        store(steps, i, convert(((load(scratch, i) - middle) * factor + rounder) - rounder, np.int32))
-    return middle, radius / VELOCITY_STEPS
+@part
+def scale_positions(flock: ScaledFlock, scale: float) -> None:
+    for seat in range(0, flock.n, LANES):
+        store(flock.x, seat, load(flock.x, seat) * scale)
+        store(flock.y, seat, load(flock.y, seat) * scale)
+
+
+@part
+def span_of(low: float, high: float) -> Span:
+    middle = low / 2 + high / 2
+    return Span(middle, max(high - middle, middle - low))
+
+
+@part
+def velocity_span(values: Pointer, n: int) -> Span:
+    """Its radius is NaN unless all are finite."""
+    low = high = splat(values[0], np.float64)
+    poison = splat(0, np.float64)
+    for i in range(0, n if n >= LANES else 0, LANES):
+        some = load(values, min(i, n - LANES))
+        low, high, poison = minimum(low, some), maximum(high, some), rough_multiply_add(some, 0, poison)
+    bottom, top, spoilt = lowest(low), highest(high), total(poison)
+    for i in range(n if n < LANES else 0):
+        bottom, top, spoilt = min(bottom, values[i]), max(top, values[i]), spoilt + values[i] * 0
+    middle, radius = span_of(bottom, top)
+    return Span(middle, max(radius, 2.0**-990) + spoilt)
+
+
+@part
+def _in_steps(values: Lanes, span: Span) -> Lanes:
+    # The low bits of a sum with 1.5 * 2^52 are the nearest integer.
+    rounded = (values - span.middle) * (VELOCITY_STEPS / span.radius) + 1.5 * 2.0**52
+    return convert(reinterpret(rounded, np.int64), np.int32)
+
+
+@part
+def copy_velocities(vx: Pointer, vy: Pointer, span_x: Span, span_y: Span, flock: ScaledFlock) -> None:
+    """As whole steps from the middle of their span."""
+    for seat in range(0, flock.n, LANES):
+        some_x, some_y = gather(vx, flock.label, seat), gather(vy, flock.label, seat)
+        store(flock.vx, seat, _in_steps(some_x, span_x))
+        store(flock.vy, seat, _in_steps(some_y, span_y))
+    fill(flock.vx, flock.n, 0)  # empty seats add nothing
+    fill(flock.vy, flock.n, 0)
+
+
+@part
+def _from_steps(sums: Lanes, span: Span, members: int) -> Lanes:
+    return sums * (span.radius / VELOCITY_STEPS) + members * span.middle
+
+
+@part
+def copy_sums_out(flock: ScaledFlock, span_x: Span, span_y: Span, sum_x: Pointer, sum_y: Pointer) -> None:
+    """From whole steps by seat to velocities by index."""
+    n, seat, members = flock.n, flock.seat, flock.members
+    for first in range(0, n if n >= LANES else 0, LANES):
+        i = min(first, n - LANES)
+        some_x, some_y = gather(flock.sum_x, seat, i), gather(flock.sum_y, seat, i)
+        store(sum_x, i, _from_steps(some_x, span_x, members))
+        store(sum_y, i, _from_steps(some_y, span_y, members))
+    for i in range(n if n < LANES else 0):
+        sum_x[i] = _from_steps(flock.sum_x[seat[i]], span_x, members)
+        sum_y[i] = _from_steps(flock.sum_y[seat[i]], span_y, members)

@@ -131,6 +131,7 @@ for _definition in (
     (operator.truediv, "sdiv", "fdiv"),
     (operator.and_, "and_"),
     (operator.or_, "or_"),
+    (operator.xor, "xor"),
     (operator.lt, "<"),
     (operator.le, "<="),
     (operator.gt, ">"),
@@ -240,6 +241,13 @@ minimum, maximum = _lane_by_lane("<"), _lane_by_lane(">")
 lowest, highest, total = _across_lanes("<"), _across_lanes(">"), _across_lanes(None)
 
 
+@primitive(_first_vector)
+def saturating_difference(context: Any, builder: Any, signature: Any, *values: Any) -> Any:
+    """Of signed integers."""
+    a, b = _as_vectors(context, builder, signature.args, values)
+    return call_llvm(builder, "ssub.sat", a.type, a, b)
+
+
 @primitive(lambda vector: vector)
 def sqrt(context: Any, builder: Any, signature: Any, vector: Any) -> Any:
     return call_llvm(builder, "sqrt", vector.type, vector)
@@ -263,23 +271,18 @@ def bits(context: Any, builder: Any, signature: Any, mask: Any) -> Any:
     return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
 
 
-@primitive(lambda mask: types.int64)
-def count_true(context: Any, builder: Any, signature: Any, mask: Any) -> Any:
-    lanes = builder.bitcast(mask, ir.IntType(LANES))
-    return builder.zext(call_llvm(builder, "ctpop", lanes.type, lanes), ir.IntType(64))
-
-
-def _without_arrays(kind: types.Type) -> types.Type:
+def without_arrays(kind: types.Type) -> types.Type:
+    """The type that `pointers` gives."""
     if isinstance(kind, types.Array):
         if kind.layout != "C":
             raise numba.TypingError(f"{kind} is not contiguous")
         return types.CPointer(kind.dtype)
     if isinstance(kind, types.BaseNamedTuple):
-        return types.BaseTuple.from_types([_without_arrays(member) for member in kind], kind.instance_class)
+        return types.BaseTuple.from_types([without_arrays(member) for member in kind], kind.instance_class)
     return kind
 
 
-@primitive(_without_arrays)
+@primitive(without_arrays)
 def pointers(context: Any, builder: Any, signature: Any, value: Any) -> Any:
     """An array as a pointer, or a named tuple with pointers for its arrays. The caller keeps them alive.
 
@@ -291,7 +294,7 @@ def pointers(context: Any, builder: Any, signature: Any, value: Any) -> Any:
             return context.make_array(kind)(context, builder, value).data
         if isinstance(kind, types.BaseNamedTuple):
             members = map(strip, kind, cgutils.unpack_tuple(builder, value))
-            return context.make_tuple(builder, _without_arrays(kind), list(members))
+            return context.make_tuple(builder, without_arrays(kind), list(members))
         return value
 
     return strip(signature.args[0], value)

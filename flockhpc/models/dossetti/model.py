@@ -10,7 +10,7 @@ docs/model.md describes the parameters, the starts, the observables and the opti
 """
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from flockhpc.core.tasks import Parameters, Value
 from flockhpc.kernels.addresses import call_at
 from flockhpc.kernels.averages import mean
 from flockhpc.kernels.jit import kernel, routine
-from flockhpc.kernels.knn.search import make_search, mean_neighbour_distance, neighbour_sums, search_variant
+from flockhpc.kernels.knn.search import Search, make_search, mean_neighbour_distance, neighbour_sums
 from flockhpc.kernels.memory import aligned, borrowed
 from flockhpc.models.dossetti import clues, observables
 from flockhpc.models.dossetti import parameters as keys
@@ -58,7 +58,7 @@ class _Constants(NamedTuple):
 def _run(
     flock: Flock,
     constants: _Constants,
-    search: Any,
+    search: Search,
     cores: Cores,
     scratch: Floats,
     force_values: Floats,
@@ -132,7 +132,7 @@ class DossettiTrajectory(Trajectory):
         address = force.address(self._flock, self._force_values) if force else 0
         self._constants = _Constants(mu, eta, relaxation(dt, tc), scheme, make_scales(kappa, dt), address)
         # mu = 0 never searches, but a workspace of the usual type lets it share the compiled code.
-        self._search = make_search(n, max(mu, 1))
+        self._search = make_search(n, max(mu, 1), dt)
         self._cores = make_cores(n, float(parameters["core_diameter"]), float(parameters["core_stiffness"]))
         self._scratch = aligned(np.zeros((2, n)))
         self._length = observables.ring_radius(kappa)
@@ -195,12 +195,9 @@ class Dossetti(DossettiPhysics, Model):
     def time_step(self, parameters: Parameters) -> float:
         return float(parameters["dt"])
 
-    def kernel_variant(self, parameters: Parameters) -> Hashable:
-        return search_variant(int(parameters["n"]), max(int(parameters["mu"]), 1))
-
     def step_seconds(self, parameters: Parameters) -> float:
         n, mu = int(parameters["n"]), int(parameters["mu"])
-        fixed, per_root = (30, 5) if search_variant(n, mu) == "small" else (50, 18)
+        fixed, per_root = 30, 5
         search = fixed + per_root * math.sqrt(mu) if 0 < mu < n - 1 else 0
         return 1e-9 * n * (10 + search + (20 if parameters["core_diameter"] else 0))
 

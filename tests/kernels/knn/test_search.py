@@ -4,23 +4,15 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flockhpc.kernels.knn.search import (
-    _make_search,
-    make_search,
-    mean_neighbour_distance,
-    neighbour_sums,
-    search_variant,
-)
+from flockhpc.kernels.knn.search import make_search, mean_neighbour_distance, neighbour_sums, search_in
+from flockhpc.kernels.knn.workspace import make_workspace
 from tests.kernels.knn import naive_neighbours as naive
 from tests.kernels.knn.flocks import LAYOUTS
-
-VARIANTS = ("small", "large")
 
 
 def flock(layout, n, seed=0):
@@ -41,8 +33,7 @@ def results(workspace, particles):
 @pytest.fixture(scope="module", autouse=True)
 def compiled():
     """Compiling inside a Hypothesis example is several times slower."""
-    for variant in VARIANTS:
-        results(_make_search(3, 1, variant), flock("cloud", 3))
+    results(make_search(3, 1), flock("cloud", 3))
 
 
 def assert_matches_twin(workspace, particles, mu, rows=None):
@@ -67,50 +58,52 @@ def cases(draw):
     return particles, draw(st.integers(1, n - 1))
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
-@settings(max_examples=200)
+@settings(max_examples=400)
 @given(cases())
-def test_sums_and_distances_equal_the_naive_twins(variant, case):
+def test_sums_and_distances_equal_the_naive_twins(case):
     particles, mu = case
-    workspace = _make_search(particles.shape[1], mu, variant)
+    workspace = make_search(particles.shape[1], mu)
     assert_matches_twin(workspace, particles, mu)
     assert_distance_matches_twin(workspace, particles, mu)
 
 
-@settings(max_examples=200)
-@given(cases(), st.sampled_from(list(LAYOUTS)), st.integers(0, 2**32))
-def test_bits_depend_on_no_method_guess_or_earlier_call(case, earlier_layout, seed):
+@settings(max_examples=300)
+@given(cases(), st.sampled_from(list(LAYOUTS)), st.integers(0, 2**32), st.sampled_from([0, 0.1, 1e300]))
+def test_bits_depend_on_no_guess_or_earlier_call(case, earlier_layout, seed, interval):
     particles, mu = case
-    n = particles.shape[1]
+    n, random = particles.shape[1], np.random.default_rng(seed)
     expected = results(make_search(n, mu), particles)
-    for variant in VARIANTS:
-        workspace = _make_search(n, mu, variant)
-        assert mean_neighbour_distance(workspace, *particles[:2]) == expected[1]
-        sums(workspace, flock(earlier_layout, n, seed))
-        assert mean_neighbour_distance(workspace, *particles[:2]) == expected[1]
-        assert results(workspace, particles) == expected
-        assert results(workspace, particles) == expected
-    for guesses in (0, np.inf, np.nan, -1, 10 ** np.random.default_rng(seed).uniform(-9, 3, n)):
-        workspace = _make_search(n, mu, "small")
-        workspace.flock.reach[:n] = guesses
+    arrays = make_workspace(n, mu, float(interval))
+    workspace = search_in(arrays)
+    assert mean_neighbour_distance(workspace, *particles[:2]) == expected[1]
+    sums(workspace, flock(earlier_layout, n, seed))
+    assert mean_neighbour_distance(workspace, *particles[:2]) == expected[1]
+    assert results(workspace, particles) == expected
+    assert results(workspace, particles) == expected
+    sums(workspace, np.ascontiguousarray(particles[:, random.permutation(n)]))
+    assert results(workspace, particles) == expected
+    for error in (0, 1e-30, 1e30, *(10 ** random.normal(0, spread, n) for spread in (1e-3, 0.1, 3))):
+        arrays.flock.reach[:n] *= error
+        arrays.guessing.slack[:] = 10 ** random.uniform(-5, 0)
         assert results(workspace, particles) == expected
 
 
+@pytest.mark.parametrize("layout", ["cloud", "ring", "clusters", "near ties"])
 @pytest.mark.parametrize("mu", [1, 4, 7, 20, 60, 150])
-def test_a_moving_flock_keeps_its_exact_neighbours(mu):
-    particles, workspace = flock("cloud", 200), make_search(200, mu)
-    for _ in range(25):
-        particles[:2] += 0.1 * particles[2:]
+def test_a_moving_flock_keeps_its_exact_neighbours(layout, mu):
+    particles, workspace = flock(layout, 300), make_search(300, mu, 0.01)
+    for interval in [0] * 3 + [1e-9] * 3 + [0.01] * 25 + [0.1] * 5:
+        particles[:2] += interval * particles[2:]
         assert_matches_twin(workspace, particles, mu)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("mu", [3, 130, 600])
-def test_large_flocks_equal_the_naive_twin_and_the_other_method(layout, mu):
+def test_large_flocks_equal_the_naive_twin_with_and_without_guesses(layout, mu):
     n = 2503
     particles, workspace = flock(layout, n), make_search(n, mu)
     assert_matches_twin(workspace, particles, mu, rows=np.arange(0, n, 41))
-    assert results(workspace, particles) == results(_make_search(n, mu, "small"), particles)
+    assert results(workspace, particles) == results(make_search(n, mu), particles)
 
 
 @pytest.mark.parametrize(
@@ -134,10 +127,9 @@ def test_distance_is_averaged_over_the_documented_particles(mu, stride):
     assert_distance_matches_twin(make_search(n, mu), flock("cloud", n), mu, rows=np.arange(0, n, stride))
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
-def test_ties_go_to_the_lower_index_but_a_particle_counts_itself(variant):
+def test_ties_go_to_the_lower_index_but_a_particle_counts_itself():
     particles = np.array([[0, 0, 0, 0, 1.0], np.zeros(5), [1, 2, 4, 8, 16], np.zeros(5)])
-    assert sums(_make_search(5, 1, variant), particles)[0].round(5).tolist() == [3, 3, 5, 9, 17]
+    assert sums(make_search(5, 1), particles)[0].round(5).tolist() == [3, 3, 5, 9, 17]
 
 
 @pytest.mark.parametrize(("middle", "spread"), [(0, 1e-250), (0, 1e300), (1, 1e-9), (-3, 0), (0, 0)])
@@ -154,11 +146,10 @@ def test_the_largest_velocities_in_a_long_list_do_not_overflow():
     assert_matches_twin(make_search(700, 690), particles, 690)
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
 @pytest.mark.parametrize("row", range(4))
-def test_a_value_that_is_not_finite_gives_nan_and_spoils_nothing(variant, bad, row):
-    particles, workspace = flock("cloud", 37), _make_search(37, 5, variant)
+def test_a_value_that_is_not_finite_gives_nan_and_spoils_nothing(bad, row):
+    particles, workspace = flock("cloud", 37), make_search(37, 5)
     expected = results(workspace, particles)
     for where in (0, 20, 36, slice(None)):
         spoilt = particles.copy()
@@ -181,13 +172,14 @@ def with_guards(value, guards, copies):
     return copies.get(id(value), value)
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
 @settings(max_examples=100)
 @given(cases())
-def test_nothing_is_written_outside_the_workspace(variant, case):
+def test_nothing_is_written_outside_the_workspace(case):
     particles, mu = case
-    guards, plain = [], _make_search(particles.shape[1], mu, variant)
-    assert results(with_guards(plain, guards, {}), particles) == results(plain, particles)
+    guards, plain = [], make_workspace(particles.shape[1], mu, 0.0)
+    assert results(search_in(with_guards(plain, guards, {})), particles) == results(
+        search_in(plain), particles
+    )
     assert (np.array(guards) == 0xA5).all()
 
 
@@ -203,12 +195,6 @@ def test_arrays_of_another_length_are_refused():
         sums(workspace, particles)
     with pytest.raises(ValueError, match="length"):
         mean_neighbour_distance(workspace, *particles[:2])
-
-
-def test_variants_are_equal_just_where_the_compiled_types_are():
-    sizes = [(2, 1), (200, 4), (200, 199), (1024, 20), (1025, 20), (5000, 500)]
-    pairs = {(search_variant(*size), numba.typeof(make_search(*size))) for size in sizes}
-    assert len(pairs) == len(dict(pairs)) == len({kind for _, kind in pairs}) == 2
 
 
 def fingerprint(sizes):

@@ -1,0 +1,134 @@
+"""One try at the reaches of up to sixteen groups, from guesses.
+
+All go through one stage before the next begins, so the CPU can work on one while it waits for another.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flockhpc.kernels.jit import part, routine
+from flockhpc.kernels.knn.boxes import Tree
+from flockhpc.kernels.knn.group import Group, settle_group
+from flockhpc.kernels.knn.keys import UNROLLED, Keying, choose_keys, make_keying, trust_down_to, trust_up_to
+from flockhpc.kernels.knn.listing import Hole, bring_into_view, groups_near, list_inside, list_ring
+from flockhpc.kernels.knn.octagons import draw_hole, draw_octagon, has_cells, outer_cells, room_in_octagon
+from flockhpc.kernels.knn.scaled import BATCH, Frame, ScaledFlock, nobody, padded
+from flockhpc.kernels.knn.views import View
+from flockhpc.kernels.simd.vector import LANES, Lanes, convert, fill, load, maximum, minimum, sqrt, store
+
+LEAST_SLACK = 2.0**-14  # in a view
+
+_LARGEST_GUESS = 8.05  # squared distances in a view are at most 8
+_RING_WORTHWHILE = 64  # with fewer neighbours, a hole in the list saves less than it costs
+_SLACKS_TO_HOLE = 2  # more than outwards, where most lanes have room to spare
+
+
+class Attempt(NamedTuple):
+    """The slack round a guess is the lesser of `slack` and a `share` of the guess."""
+
+    positions: View
+    frame: Frame
+    slack: float
+    share: float
+    tries: int  # that these groups have had
+
+
+class Batch(NamedTuple):
+    """What one stage leaves for the next."""
+
+    # By group.
+    seat: Any
+    settled: Any
+    near_start: Any  # in the tree's `found`
+    near_end: Any
+    list_start: Any
+    hole_members: Any
+    hole_sum_x: Any
+    hole_sum_y: Any
+    # With sixteen places for each group.
+    guess: Any  # distances in the view
+    slack: Any
+    outer: Any
+    cells: Any
+    octagons: Any
+    holes: Any
+    keying: Keying
+
+
+def make_batch() -> Batch:
+    by_group = [padded(BATCH, dtype) for dtype in [np.int64] * 6 + [np.float64] * 2]
+    by_lane = [padded(BATCH * LANES, dtype) for dtype in [np.float32] * 3 + [np.int16] * 3]
+    return Batch._make([*by_group, *by_lane, make_keying()])
+
+
+@part
+def radii_in(frame: Frame, flock: ScaledFlock, seat: int) -> Lanes:
+    """The square roots of a group's reaches, in a view."""
+    return sqrt(minimum(convert(load(flock.reach, seat) * (1 / frame.size**2), np.float32), _LARGEST_GUESS))
+
+
+@part
+def _plan(flock: ScaledFlock, batch: Batch, groups: int, attempt: Attempt, rings: bool) -> None:
+    """Choose the octagons and the keys. Short loops overlap their iterations better than one long one."""
+    view, keying, places = attempt.positions, batch.keying, range(groups)
+    for i in places:
+        store(batch.guess, i * LANES, radii_in(attempt.frame, flock, batch.seat[i]))
+    for i in places:
+        guess = load(batch.guess, i * LANES)
+        slack = maximum(minimum(guess * attempt.share, attempt.slack), LEAST_SLACK)
+        store(batch.slack, i * LANES, slack)
+        store(batch.outer, i * LANES, choose_keys(keying, i * LANES, guess, slack, attempt.tries > 0))
+        store(batch.cells, i * LANES, outer_cells(guess + slack))
+    for i in places:
+        draw_octagon(view, batch.seat[i], load(batch.cells, i * LANES), batch.octagons, i * LANES)
+    for i in places:
+        room = room_in_octagon(view, batch.seat[i], load(batch.cells, i * LANES), batch.octagons, i * LANES)
+        trust_up_to(keying, i * LANES, minimum(room, load(batch.outer, i * LANES)))
+    if rings:
+        for i in places:
+            inner = maximum(load(batch.guess, i * LANES) - load(batch.slack, i * LANES) * _SLACKS_TO_HOLE, 0)
+            trust_down_to(keying, i * LANES, inner)
+            draw_hole(view, batch.seat[i], inner, batch.holes, i * LANES)
+
+
+@part
+def _list(flock: ScaledFlock, view: View, tree: Tree, batch: Batch, groups: int, rings: bool) -> None:
+    end = 0
+    for i in range(groups):
+        near, hole = (batch.near_start[i], batch.near_end[i]), Hole(0, 0.0, 0.0)
+        if rings and has_cells(batch.holes, i * LANES):
+            end, hole = list_ring(flock, view, tree, near, batch.octagons, batch.holes, i * LANES, end)
+        else:
+            end = list_inside(flock, view, tree, near, batch.octagons, i * LANES, end)
+        fill(flock.listed, end, nobody(flock.n))
+        end = batch.list_start[i + 1] = (end + UNROLLED - 1) & -UNROLLED
+        batch.hole_members[i], batch.hole_sum_x[i], batch.hole_sum_y[i] = hole
+
+
+@routine
+def try_batch(
+    flock: ScaledFlock, tree: Tree, batch: Batch, groups: int, attempt: Attempt, close_up: bool
+) -> None:
+    """For the first `groups` seats of the batch. A group that is not `settled` gets better guesses.
+
+    A close-up is of one group, and only that has to be in its view.
+    """
+    view, frame, _, _, tries = attempt
+    rings = flock.members > _RING_WORTHWHILE and tries == 0
+    _plan(flock, batch, groups, attempt, rings)
+    if close_up:
+        batch.near_start[0], batch.near_end[0] = bring_into_view(flock, view, tree, batch.octagons, frame)
+    else:
+        end = 0
+        for i in range(groups):
+            batch.near_start[i], end = groups_near(tree, batch.octagons, i * LANES, end)
+            batch.near_end[i] = end
+    _list(flock, view, tree, batch, groups, rings)
+    growth = 1 << min(tries * tries // 4, 40)  # slow at first, since most misses are narrow
+    for i in range(groups):
+        hole = Hole(batch.hole_members[i], batch.hole_sum_x[i], batch.hole_sum_y[i])
+        group = Group(
+            batch.seat[i], i * LANES, batch.list_start[i], batch.list_start[i + 1] - batch.list_start[i], hole
+        )
+        batch.settled[i] = settle_group(flock, view, batch.keying, group, frame.size**2, growth)

@@ -1,0 +1,112 @@
+"""A tree of boxes, which finds the groups near a place.
+
+Each group has the smallest box that holds it, each sixteen of those boxes have one, and so on. The tree is
+right for any order of the seats. A good order makes its boxes small.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flockhpc.kernels.jit import part, routine
+from flockhpc.kernels.knn.scaled import BATCH, padded
+from flockhpc.kernels.simd.selection import append_chosen, narrow
+from flockhpc.kernels.simd.vector import LANES, Pointer, bits, convert, highest, load, lowest
+
+
+class Box(NamedTuple):
+    """One box, or arrays of them."""
+
+    left: Any
+    right: Any
+    bottom: Any
+    top: Any
+
+
+class Tree(NamedTuple):
+    """Its arrays start with the groups' boxes. Empty boxes fill each level to a multiple of sixteen."""
+
+    levels: int
+    level_start: Any
+    boxes: Box
+    cell_boxes: Box  # the same in the cells of the whole flock's view, where they are quicker to compare
+    found: Any  # the boxes that each group of a batch has met, level after level
+
+
+def make_tree(n: int) -> Tree:
+    starts, count = [0], -(-n // LANES)
+    while len(starts) == 1 or count > 1:
+        count = -(-count // LANES)
+        starts.append(starts[-1] + count * LANES)
+    return Tree(
+        levels=len(starts) - 1,
+        level_start=np.array(starts),
+        boxes=Box(*(padded(starts[-1], np.float64, sign * np.inf) for sign in (1, -1, 1, -1))),
+        cell_boxes=Box(*(padded(starts[-1], np.int16) for _ in Box._fields)),
+        found=padded(BATCH * starts[-1], np.int32),
+    )
+
+
+@part
+def box_of(tree: Tree, seat: int) -> Box:
+    (left, right, bottom, top), group = tree.boxes, seat // LANES
+    return Box(left[group], right[group], bottom[group], top[group])
+
+
+@part
+def _round(boxes: Box, first: int) -> Box:
+    left, right, bottom, top = boxes
+    return Box(
+        lowest(load(left, first)),
+        highest(load(right, first)),
+        lowest(load(bottom, first)),
+        highest(load(top, first)),
+    )
+
+
+@routine
+def fit_boxes(tree: Tree, x: Pointer, y: Pointer, n: int) -> Box:
+    """Returns the box of the whole flock."""
+    left, right, bottom, top = tree.boxes
+    for seat in range(0, n, LANES):
+        i = seat // LANES
+        left[i], right[i], bottom[i], top[i] = _round(Box(x, x, y, y), seat)
+    for level in range(1, tree.levels):
+        start, end = tree.level_start[level - 1], tree.level_start[level]
+        for first in range(start, end, LANES):
+            i = end + (first - start) // LANES
+            left[i], right[i], bottom[i], top[i] = _round(tree.boxes, first)
+    return _round(tree.boxes, tree.level_start[tree.levels - 1])
+
+
+@part
+def _apart_in_cells(tree: Tree, place: int, box: Box) -> int:
+    left, right, bottom, top = tree.cell_boxes
+    across = (load(left, place) > box.right) | (load(right, place) < box.left)
+    return bits(across | (load(bottom, place) > box.top) | (load(top, place) < box.bottom))
+
+
+@part
+def _apart_exactly(tree: Tree, place: int, box: Box) -> int:
+    left, right, bottom, top = tree.boxes
+    across = (load(left, place) > box.right) | (load(right, place) < box.left)
+    apart = across | (load(bottom, place) > box.top) | (load(top, place) < box.bottom)
+    return bits(narrow(convert(apart, np.int32)) < 0)
+
+
+@part
+def _append_touching(tree: Tree, end: int, level: int, first: int, box: Box, exactly: bool) -> int:
+    place = tree.level_start[level] + first
+    apart = _apart_exactly(tree, place, box) if exactly else _apart_in_cells(tree, place, box)
+    return append_chosen(tree.found, end, first, ~apart)
+
+
+@part
+def groups_touching(tree: Tree, box: Box, exactly: bool, start: int) -> tuple[int, int]:
+    """Write to `tree.found` from `start` on, and return the range with the groups that touch the box."""
+    end = _append_touching(tree, start, tree.levels - 1, 0, box, exactly)
+    for level in range(tree.levels - 2, -1, -1):
+        parents, start = start, end
+        for j in range(parents, start):
+            end = _append_touching(tree, end, level, LANES * tree.found[j], box, exactly)
+    return start, end

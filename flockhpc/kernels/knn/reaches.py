@@ -1,0 +1,145 @@
+"""Finding every particle's reach, with the reaches of the last search as guesses.
+
+A group lists its candidates with some slack round its guesses. If that proves too little, it tries again.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flockhpc.kernels.jit import part
+from flockhpc.kernels.knn.batches import LEAST_SLACK, Attempt, Batch, make_batch, radii_in, try_batch
+from flockhpc.kernels.knn.boxes import Tree, box_of
+from flockhpc.kernels.knn.exact import answered_at, repeat_answer
+from flockhpc.kernels.knn.listing import bring_into_view, groups_near, list_inside
+from flockhpc.kernels.knn.octagons import draw_octagon, outer_cells
+from flockhpc.kernels.knn.scaled import BATCH, SMALLEST_LENGTH, Frame, ScaledFlock, padded
+from flockhpc.kernels.knn.views import View, make_view, place_flock, place_group
+from flockhpc.kernels.simd.vector import LANES, fill, highest, load, store
+
+_RETRY_SHARE = 0.02  # of groups; a step's time is flat within 3% from 0.01 to 0.06
+_MOST_SLACK = 0.25
+_SMALL_FOR_A_VIEW = 2.0**-9  # a few dozen cells
+
+
+class Guessing(NamedTuple):
+    share: float  # of a guess: chance alone seldom changes a distance by more
+    slack: Any  # one number, in units of the flock's size: motion seldom changes a distance by more
+    whole: View  # in the frame of the flock
+    close_up: View  # in the frame of a group that is too small for that
+    batch: Batch
+    waiting: Any  # the first seats of the groups that are not yet settled
+    ordinary: Any  # of those among them that need no close-up
+
+
+def make_guessing(n: int, k: int) -> Guessing:
+    waiting, ordinary = (padded(n // LANES, np.int64) for _ in range(2))
+    share = 0.05 + 1.1 / math.sqrt(k + 1)
+    return Guessing(share, np.full(1, 0.02), make_view(n), make_view(n), make_batch(), waiting, ordinary)
+
+
+@part
+def guess_afresh(flock: ScaledFlock, tree: Tree) -> None:
+    """The reaches that each group would have in a uniform flock of its own density."""
+    for seat in range(0, flock.n, LANES):
+        box = box_of(tree, seat)
+        diagonal = (box.right - box.left) ** 2 + (box.top - box.bottom) ** 2
+        fill(flock.reach, seat, diagonal * flock.members / (2 * math.pi * LANES))
+
+
+@part
+def follow_growth(flock: ScaledFlock, guessing: Guessing, growth: float) -> None:
+    """A flock that swells or shrinks faster than the slack allows is likely to do so everywhere."""
+    if abs(growth - 1) > guessing.share / 2:
+        for seat in range(0, flock.n, LANES):
+            store(flock.reach, seat, load(flock.reach, seat) * growth**2)
+
+
+@part
+def _frame_for(flock: ScaledFlock, tree: Tree, guessing: Guessing, seat: int, whole: Frame) -> Frame:
+    """The whole flock's, or a smaller one in which the group is now placed in the close-up."""
+    box = box_of(tree, seat)
+    if max(box.right - box.left, box.top - box.bottom) > whole.size * _SMALL_FOR_A_VIEW:
+        return whole
+    x, y = box.left / 2 + box.right / 2, box.bottom / 2 + box.top / 2
+    radius = math.sqrt(highest(load(flock.reach, seat))) * (1 + guessing.share)
+    size = (max(box.right - x, x - box.left, box.top - y, y - box.bottom) + radius) * 1.01 + SMALLEST_LENGTH
+    if size > whole.size * _SMALL_FOR_A_VIEW:
+        return whole
+    place_group(guessing.close_up, flock, seat, Frame(x, y, size), 1.0)
+    return Frame(x, y, size)
+
+
+@part
+def list_within_reach(flock: ScaledFlock, tree: Tree, guessing: Guessing, seat: int, whole: Frame) -> int:
+    """List at least everyone within the reach of a settled group, and return how many."""
+    frame, octagons = _frame_for(flock, tree, guessing, seat, whole), guessing.batch.octagons
+    close_up = frame.size < whole.size
+    view = guessing.close_up if close_up else guessing.whole
+    draw_octagon(view, seat, outer_cells(radii_in(frame, flock, seat)), octagons, 0)
+    near = (
+        bring_into_view(flock, view, tree, octagons, frame) if close_up else groups_near(tree, octagons, 0, 0)
+    )
+    return list_inside(flock, view, tree, near, octagons, 0, 0)
+
+
+@part
+def _try_all(
+    flock: ScaledFlock, tree: Tree, guessing: Guessing, whole: Frame, waiting: int, tries: int
+) -> int:
+    """Give each waiting group one try, and return how many still wait."""
+    batch, slack = guessing.batch, guessing.slack[0] if tries == 0 else math.inf
+    ordinary = left = 0
+    for j in range(waiting):
+        seat = guessing.waiting[j]
+        box = box_of(tree, seat)
+        at_one_point = box.left == box.right and box.bottom == box.top
+        answered = answered_at(flock, flock.x[seat], flock.y[seat])
+        if at_one_point and answered:
+            for lane in range(LANES):
+                repeat_answer(flock, seat + lane)
+            continue
+        frame = _frame_for(flock, tree, guessing, seat, whole)
+        close_up = frame.size < whole.size
+        # A group goes alone if it needs the close-up, or may share an answer with the one before or after.
+        if close_up or at_one_point or answered:
+            view, zoomed = (
+                guessing.close_up if close_up else guessing.whole,
+                slack * (whole.size / frame.size),
+            )
+            batch.seat[0] = guessing.waiting[left] = seat
+            try_batch(flock, tree, batch, 1, Attempt(view, frame, zoomed, guessing.share, tries), close_up)
+            left += not batch.settled[0]
+        else:
+            guessing.ordinary[ordinary] = seat
+            ordinary += 1
+    for start in range(0, ordinary, BATCH):
+        groups = min(BATCH, ordinary - start)
+        store(batch.seat, 0, load(guessing.ordinary, start))
+        try_batch(
+            flock, tree, batch, groups, Attempt(guessing.whole, whole, slack, guessing.share, tries), False
+        )
+        for i in range(groups):
+            guessing.waiting[left] = batch.seat[i]
+            left += not batch.settled[i]
+    return left
+
+
+@part
+def find_reaches(flock: ScaledFlock, tree: Tree, guessing: Guessing, whole: Frame) -> None:
+    """Fill the flock's seats with reaches and sums."""
+    place_flock(guessing.whole, flock, tree, whole)
+    flock.exact_seat[0] = -1
+    groups = (flock.n + LANES - 1) // LANES
+    for group in range(groups):
+        guessing.waiting[group] = group * LANES
+    waiting, tries = groups, 0
+    while waiting:
+        waiting = _try_all(flock, tree, guessing, whole, waiting, tries)
+        if tries == 0:
+            # Steer the slack towards the best trade between long lists and second tries, whatever the time
+            # step. The more groups there are, the more their count can be trusted.
+            surplus = min((waiting - _RETRY_SHARE * groups) / (_RETRY_SHARE * groups + 8), 1.0)
+            guessing.slack[0] = min(max(guessing.slack[0] * (1 + surplus / 4), LEAST_SLACK), _MOST_SLACK)
+        tries += 1

@@ -1,0 +1,100 @@
+"""Seating close particles in the same group, and knowing when to do that again. It affects only speed."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flockhpc.kernels.jit import part, routine
+from flockhpc.kernels.knn.boxes import Tree, fit_boxes
+from flockhpc.kernels.knn.scaled import SMALLEST_LENGTH, ScaledFlock, padded
+from flockhpc.kernels.knn.sorting import Sorting, make_sorting, order_into_groups
+from flockhpc.kernels.simd.vector import (
+    LANES,
+    Lanes,
+    Pointer,
+    absolute,
+    convert,
+    fill,
+    gather,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    total,
+)
+
+_SEATING_COST = 50  # for each group, in candidates; a step's time is flat within 2% from 20 to 80
+_LARGEST_DRIFT = 100.0
+
+
+class Seating(NamedTuple):
+    """A group's *girth* is its box's width plus its height, and its *drift* the relative change in that."""
+
+    patience: float  # the cost of seating everyone, as a drift
+    per_girth: Any  # by group, as it was formed
+    age: Any  # one number: searches since then
+    drifted: Any  # one number: the sum of all their drifts
+    sorting: Sorting
+
+
+def make_seating(n: int, k: int) -> Seating:
+    groups = -(-n // LANES)
+    candidates_per_drift = 25 + 8 * math.sqrt(k + 1)  # in a uniform flock
+    patience = _SEATING_COST * groups / candidates_per_drift
+    return Seating(patience, padded(groups, np.float64), np.zeros(1, np.int64), np.zeros(1), make_sorting(n))
+
+
+@part
+def _girths(tree: Tree, group: int) -> Lanes:
+    left, right, bottom, top = tree.boxes
+    return maximum(
+        (load(right, group) - load(left, group)) + (load(top, group) - load(bottom, group)), SMALLEST_LENGTH
+    )
+
+
+@part
+def has_drifted(seating: Seating, tree: Tree) -> bool:
+    """Whether this search would cost more than the mean since the last seating, that seating included."""
+    drifts = splat(0, np.float64)
+    for group in range(0, tree.level_start[1], LANES):
+        drifts += minimum(absolute(_girths(tree, group) * load(seating.per_girth, group) - 1), _LARGEST_DRIFT)
+    drift = total(drifts)
+    seating.age[0] += 1
+    due = drift * seating.age[0] >= seating.patience + seating.drifted[0]
+    seating.drifted[0] += drift
+    return bool(due)
+
+
+@routine
+def _rearrange(values: Pointer, order: Pointer, n: int, spare: Pointer) -> None:
+    for seat in range(0, n, LANES):
+        store(spare, seat, gather(values, order, seat))
+    for seat in range(0, n, LANES):
+        store(values, seat, load(spare, seat))
+
+
+@routine
+def seat_anew(flock: ScaledFlock, seating: Seating, tree: Tree, lead_x: float, lead_y: float) -> None:
+    """Form the groups for where the particles will be: on by so much for each step of their velocities."""
+    n, sorting = flock.n, seating.sorting
+    later_x, later_y = flock.sum_x, flock.sum_y
+    for seat in range(0, n, LANES):
+        store(later_x, seat, load(flock.x, seat) + convert(load(flock.vx, seat), np.float64) * lead_x)
+        store(later_y, seat, load(flock.y, seat) + convert(load(flock.vy, seat), np.float64) * lead_y)
+    order_into_groups(sorting, later_x, later_y, n)
+    for whole_numbers in (flock.label, flock.vx, flock.vy):
+        _rearrange(whole_numbers, sorting.order, n, sorting.spare)
+    for values in (flock.x, flock.y, flock.reach, later_x, later_y):
+        _rearrange(values, sorting.order, n, sorting.x)
+    fill(flock.vx, n, 0)
+    fill(flock.vy, n, 0)
+    for seat in range(n):
+        flock.seat[flock.label[seat]] = seat
+
+    fit_boxes(tree, later_x, later_y, n)
+    for group in range(0, tree.level_start[1], LANES):
+        store(seating.per_girth, group, 1 / _girths(tree, group))
+    seating.age[0], seating.drifted[0] = 0, 0.0
+    fit_boxes(tree, flock.x, flock.y, n)

@@ -1,0 +1,86 @@
+"""Positions in a frame, as float32 and as *cells*: 16-bit integers along x, y and the two diagonals."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flockhpc.kernels.jit import part
+from flockhpc.kernels.knn.boxes import Tree
+from flockhpc.kernels.knn.scaled import Frame, ScaledFlock, padded
+from flockhpc.kernels.simd.selection import narrow
+from flockhpc.kernels.simd.vector import (
+    LANES,
+    Lanes,
+    Pointer,
+    convert,
+    load,
+    maximum,
+    minimum,
+    reinterpret,
+    rough_multiply_add,
+    store,
+)
+
+AXES = 4
+GRID = 11500  # cells from the centre of a frame to its edge, so that its diagonal has fewer than 2^15
+
+_DIAGONAL_GRID = GRID * math.sqrt(0.5)
+_ROUNDER = 1.5 * 2.0**23  # the low bits of its sum with a float32 are the nearest integer
+_BITS_OF_ROUNDER = np.float32(_ROUNDER).view(np.int32)
+_FAR = 1e9
+
+
+class View(NamedTuple):
+    """By seat. The edges of its frame are at -1 and 1."""
+
+    x: Any
+    y: Any
+    cells: Any  # group after group, and in each, axis after axis
+
+
+def make_view(n: int) -> View:
+    return View(padded(n, np.float32, _FAR), padded(n, np.float32), padded(AXES * (n + LANES), np.int16))
+
+
+@part
+def _in_frame(values: Pointer, first: int, centre: float, size: float, edge: float) -> Lanes:
+    position = convert((load(values, first) - centre) * (1 / size), np.float32)
+    return minimum(maximum(position, -edge), edge) if edge else position
+
+
+@part
+def _nearest_cell(position: Lanes, grid: float) -> Lanes:
+    return narrow(reinterpret(rough_multiply_add(position, grid, _ROUNDER), np.int32) - _BITS_OF_ROUNDER)
+
+
+@part
+def cells_of(view: View, seat: int, axis: int) -> Lanes:
+    return load(view.cells, AXES * seat + axis * LANES)
+
+
+@part
+def place_group(view: View, flock: ScaledFlock, seat: int, frame: Frame, edge: float) -> None:
+    """Coordinates are cut off at `edge`, unless that is 0."""
+    x, y = (
+        _in_frame(flock.x, seat, frame.x, frame.size, edge),
+        _in_frame(flock.y, seat, frame.y, frame.size, edge),
+    )
+    store(view.x, seat, x)
+    store(view.y, seat, y)
+    store(view.cells, AXES * seat, _nearest_cell(x, GRID))
+    store(view.cells, AXES * seat + LANES, _nearest_cell(y, GRID))
+    store(view.cells, AXES * seat + 2 * LANES, _nearest_cell(x + y, _DIAGONAL_GRID))
+    store(view.cells, AXES * seat + 3 * LANES, _nearest_cell(x - y, _DIAGONAL_GRID))
+
+
+@part
+def place_flock(view: View, flock: ScaledFlock, tree: Tree, frame: Frame) -> None:
+    """And the boxes of its tree, by the same arithmetic. The empty ones get the very first and last cells."""
+    for seat in range(0, flock.n, LANES):
+        place_group(view, flock, seat, frame, 0.0)
+    centres = (frame.x, frame.x, frame.y, frame.y)
+    for first in range(0, tree.level_start[tree.levels], LANES):
+        for side in range(4):
+            position = _in_frame(tree.boxes[side], first, centres[side], frame.size, 3.0)
+            store(tree.cell_boxes[side], first, _nearest_cell(position, GRID))
