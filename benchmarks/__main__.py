@@ -5,6 +5,7 @@ from importlib import import_module
 from flockhpc.sweep.launcher import use_one_thread
 
 use_one_thread()
-for name in ("step", "simulation", "time_step", "scaling", "vicsek", "analysis", "startup", "lifetimes"):
+KERNEL = ("step", "time_step", "scaling", "slow_cases")
+for name in (*KERNEL, "simulation", "vicsek", "analysis", "startup", "lifetimes"):
     print(f"\n## {name}\n", flush=True)
     import_module(f"benchmarks.{name}").main()

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.special import erf
 
-from benchmarks.timing import Contender, equilibrated, point, seconds_per_step
+from benchmarks.timing import Contender
 from flockhpc.core.model import Particles
 
 _TC = 10.0
@@ -111,10 +111,3 @@ def freud_query(start: Particles, mu: int, steps: int) -> Contender | None:
             freud.locality.AABBQuery(box, points).query(points, query).toNeighborList()
 
     return Contender(run, steps)
-
-
-def ckdtree_step_seconds(n: int, mu: int, eta: float, dt: float = 0.025) -> float:
-    """The CPU time of one step with NumPy and cKDTree, on an equilibrated flock."""
-    start = equilibrated(point(n=n, mu=mu, eta=eta), 100).particles()
-    contender = conventional(advance_with_ckdtree, start, mu, eta, dt, max(1, 10_000 // n))
-    return seconds_per_step({"cKDTree": contender}, rounds=9)["cKDTree"]

@@ -23,13 +23,13 @@ _SERVER = """
 import pickle, sys, time
 from benchmarks.timing import MODEL, product
 
-flocks = []
-
 def add(parameters, state, samples):
-    flocks.append(product(parameters, MODEL.simulation(parameters, state), samples))
-    return len(flocks) - 1, flocks[-1].steps
+    global latest
+    latest = product(parameters, MODEL.simulation(parameters, state), samples)
+    MODEL.simulation(parameters, state).advance(0)  # compiling is not to be timed
+    return latest.steps
 
-calls = {"add": add, "run": lambda number: flocks[number].run(), "clock": time.process_time}
+calls = {"add": add, "run": lambda: latest.run(), "clock": time.process_time}
 while sys.stdin.buffer.peek():
     name, *arguments = pickle.load(sys.stdin.buffer)
     pickle.dump(calls[name](*arguments), sys.stdout.buffer)
@@ -48,9 +48,22 @@ class Release:
         return pickle.load(self._process.stdout)
 
     def product(self, parameters: Parameters, state: State, samples: int) -> Contender:
-        """Like `timing.product`. From the same state, it takes the very same steps."""
-        number, steps = self._call("add", dict(parameters), state, samples)
-        return Contender(lambda: self._call("run", number), steps, lambda: self._call("clock"))
+        """Like `timing.product`. From the same state, it takes the very same steps. It ends the last one."""
+        steps = self._call("add", dict(parameters), state, samples)
+        return Contender(lambda: self._call("run"), steps, lambda: self._call("clock"))
+
+
+@contextmanager
+def _on_one_core() -> Iterator[None]:
+    """Cores of a shared machine differ in speed, so both processes get the same one if they can."""
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set()
+    if cores:
+        os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        if cores:
+            os.sched_setaffinity(0, cores)
 
 
 @contextmanager
@@ -61,7 +74,7 @@ def released() -> Iterator[Release | None]:
     except (OSError, subprocess.CalledProcessError):
         yield None
         return
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, _on_one_core():
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
         command, pipe = [sys.executable, "-c", _SERVER], subprocess.PIPE
         environment = os.environ | {"PYTHONPATH": folder}

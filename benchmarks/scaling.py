@@ -1,8 +1,12 @@
-"""How the cost of a step and the memory grow with N: `python -m benchmarks.scaling`."""
+"""How the cost of a step and the memory grow with N and mu: `python -m benchmarks.scaling`."""
 
 import tracemalloc
+from itertools import pairwise
 
-from benchmarks.baselines import advance_with_ckdtree, conventional
+import numpy as np
+
+from benchmarks.race import OURS, RELEASE, figure, race
+from benchmarks.release import Release, released
 from benchmarks.timing import (
     MODEL,
     cpu_name,
@@ -11,20 +15,25 @@ from benchmarks.timing import (
     point,
     print_table,
     product,
-    seconds_per_step,
+    times_by_round,
 )
 from flockhpc.core.tasks import Parameters
 
-SIZES = (50, 100, 200, 500, 1000, 2000, 5000, 20_000, 100_000)
-SERIES = {"mu = 20": lambda n: 20, "mu/N = 0.1": lambda n: n // 10}
 ETA = 1.9
+SIZES = (50, 100, 200, 500, 1000, 1100, 2000, 5000, 20_000, 100_000)
+CLOSE_SIZES = [round(200 * 1.1**step) for step in range(35)]
+CONNECTIVITIES = {
+    "0": lambda n: 0,
+    "1": lambda n: 1,
+    "4": lambda n: 4,
+    "N / 10": lambda n: n // 10,
+    "N / 2": lambda n: n // 2,
+    "N - 2": lambda n: n - 2,
+    "N - 1": lambda n: n - 1,
+}
+SIZES_BY_CONNECTIVITY = (10, 20, 50, 200, 1000, 1100, 5000)
 
-_MOST_PAIRS_FOR_CKDTREE = 5_000_000  # it stores every pair, at 32 bytes each
-_HEAVY_PAIRS = 10**9  # such a flock relaxes for less and is timed once, to keep the run to a few minutes
-
-
-def relaxation_time(n: int, mu: int) -> int:
-    return 100 if n * mu < _HEAVY_PAIRS else 10
+_RELAXATION = 100
 
 
 def bytes_held(parameters: Parameters) -> int:
@@ -37,44 +46,64 @@ def bytes_held(parameters: Parameters) -> int:
     return held
 
 
-def main() -> None:
-    contenders, memory = {}, {}
-    for n, mu in sorted({(n, rule(n)) for n in SIZES for rule in SERIES.values()}):
-        parameters = point(n=n, mu=mu, eta=ETA)
-        dt, simulation = MODEL.time_step(parameters), equilibrated(parameters, relaxation_time(n, mu))
-        memory[n, mu] = bytes_held(parameters)
-        contenders[n, mu, "flockhpc"] = product(parameters, simulation, samples=max(1, 10_000 // n))
-        if n * mu <= _MOST_PAIRS_FOR_CKDTREE:
-            start, steps = simulation.particles(), max(1, 5000 // n)
-            contenders[n, mu, "cKDTree"] = conventional(advance_with_ckdtree, start, mu, ETA, dt, steps)
-    heavy = {key: contenders.pop(key) for key in list(contenders) if key[0] * key[1] >= _HEAVY_PAIRS}
-    seconds = seconds_per_step(contenders, rounds=5) | seconds_per_step(heavy, rounds=1)
+def print_sizes(release: Release | None) -> None:
+    rows = []
+    for n in SIZES:
+        parameters = point(n=n, mu=20, eta=ETA)
+        found = race(
+            parameters, equilibrated(parameters, _RELAXATION).state(), release, 31 if n < 50_000 else 9
+        )
+        ours, lags = found.seconds(OURS), (found.lag(RELEASE), found.query(), found.whole_step())
+        each = [f"{ours / n * 1e9:.0f}", f"{bytes_held(parameters) / n:.0f}"]
+        rows.append([f"{n:,}", microseconds(ours), *each, *(figure(lag, ".3g") for lag in lags)])
+    print("At mu = 20. The last three columns are times as long as flockhpc.\n")
+    header = [
+        "N",
+        "µs a step",
+        "ns a particle",
+        "bytes a particle",
+        RELEASE,
+        "fastest query",
+        "fastest whole step",
+    ]
+    print_table(header, rows)
 
-    print(f"Microseconds a step at eta = {ETA} and dt = {dt}, on one core of {cpu_name()}.")
-    print("flockhpc measures every observable once a time unit; NumPy + cKDTree measures nothing.")
-    print("A flock that has relaxed for only 10 time units is not stationary, and costs more.\n")
-    for title, rule in SERIES.items():
-        rows = []
-        for n in SIZES:
-            mu = rule(n)
-            ours, theirs = seconds[n, mu, "flockhpc"], seconds.get((n, mu, "cKDTree"))
-            versus = [microseconds(theirs), f"{theirs / ours:.1f}"] if theirs else ["not run", ""]
-            each = [f"{ours / n * 1e9:.0f}", f"{memory[n, mu] / n:.0f}"]
-            rows.append([f"{n:,}", f"{mu:,}", relaxation_time(n, mu), microseconds(ours), *versus, *each])
-        print(f"{title}:\n")
-        header = [
-            "N",
-            "mu",
-            "relaxed for",
-            "flockhpc",
-            "NumPy + cKDTree",
-            "ratio",
-            "ns a particle",
-            "bytes a particle",
-        ]
-        print_table(header, rows)
-        growth = seconds[20_000, rule(20_000), "flockhpc"] / seconds[2000, rule(2000), "flockhpc"]
-        print(f"From N = 2,000 to 20,000 a step costs {growth:.1f} times as much.\n")
+
+def print_smoothness() -> None:
+    contenders = {}
+    for n in CLOSE_SIZES:
+        parameters = point(n=n, mu=20, eta=ETA)
+        contenders[n] = product(parameters, equilibrated(parameters, _RELAXATION), max(1, 2000 // n))
+    each = {n: times / n for n, times in times_by_round(contenders, rounds=41).items()}
+    changes = {pair: np.median(each[pair[1]] / each[pair[0]]) - 1 for pair in pairwise(CLOSE_SIZES)}
+    (smaller, larger), change = max(changes.items(), key=lambda item: abs(item[1]))
+    costs = [np.median(times) * 1e9 for times in each.values()]
+    print(f"At mu = 20, over sizes that are 10% apart, from N = {CLOSE_SIZES[0]} to {CLOSE_SIZES[-1]:,}:")
+    print(f"a particle costs {min(costs):.0f} to {max(costs):.0f} ns.")
+    print(f"The largest change is {change:+.0%}, from N = {smaller:,} to {larger:,}.\n")
+
+
+def print_connectivities(release: Release | None) -> None:
+    def cell(n: int, mu: int) -> str:
+        parameters = point(n=n, mu=mu, eta=ETA)
+        state = equilibrated(parameters, _RELAXATION if n * mu < 10**7 else 30).state()
+        found = race(parameters, state, release, 21 if n * mu < 10**6 else 3, with_trees=False)
+        return f"{found.seconds(OURS) / n * 1e9:.0f} ({figure(found.lag(RELEASE), '.2f')})"
+
+    rows = [
+        [f"{n:,}", *(cell(n, rule(n)) for rule in CONNECTIVITIES.values())] for n in SIZES_BY_CONNECTIVITY
+    ]
+    print(f"Nanoseconds a particle, and in brackets how many times as long {RELEASE} takes.\n")
+    print_table(["N", *(f"mu = {name}" for name in CONNECTIVITIES)], rows)
+    print(f"At N = 20,000 and mu = 2,000: {cell(20_000, 2000)}.\n")
+
+
+def main() -> None:
+    print(f"Steps at eta = {ETA}, on one core of {cpu_name()}, measured once a time unit.\n")
+    with released() as release:
+        print_sizes(release)
+        print_smoothness()
+        print_connectivities(release)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Transitions per core-hour at the default time step, and the dwells of other schemes.
 
-python -m benchmarks.time_step                     the rate beside the cKDTree baseline's; under 40 s
+python -m benchmarks.time_step                     the rate beside the fastest baseline's; under 40 s
 python -m benchmarks.time_step --convergence 2e5   the dwells of each scheme, at that many time units a row
 """
 
@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.baselines import ckdtree_step_seconds
-from benchmarks.timing import MODEL, point, print_table
+from benchmarks.race import figure, race
+from benchmarks.timing import MODEL, equilibrated, point, print_table
 from flockhpc.analysis import find_transitions, mean_dwell, mean_with_error
 from flockhpc.core.model import HISTOGRAM_BINS
 from flockhpc.core.tasks import Parameters, Task
@@ -70,20 +70,17 @@ def convergence_rows(mu: int, schemes: Sequence[str], duration: int, seed: int) 
 
 def print_rates() -> None:
     mu, eta = 40, ETA[40]
-    ours, papers = point(n=N, mu=mu, eta=eta), point(n=N, mu=mu, eta=eta, integrator="groot_warren")
-    found = measure(ours, QUICK_DURATION, seed=1)
-    baseline_step = ckdtree_step_seconds(N, mu, eta)
-    # At equal accuracy every code sees the same transitions per time unit, so only the costs differ.
-    seconds = {
-        f"flockhpc, dt = {ours['dt']}": found.seconds,
-        f"cKDTree with Groot-Warren, dt = {papers['dt']}": baseline_step * QUICK_DURATION / papers["dt"],
-    }
+    parameters = point(n=N, mu=mu, eta=eta)
+    found = measure(parameters, QUICK_DURATION, seed=1)
+    lag = race(parameters, equilibrated(parameters, TRANSIENT).state(), None, rounds=31).whole_step()
+    # The baseline takes the same steps, so it sees the same transitions per time unit.
+    rate = found.transitions * 3600 / found.seconds
     print(f"N = {N}, mu = {mu}, eta = {eta}: {found.transitions} transitions by t = {QUICK_DURATION:,}.\n")
-    rows = (
-        [name, f"{found.transitions * 3600 / cost:,.0f}", f"{cost / found.seconds:.0f}"]
-        for name, cost in seconds.items()
-    )
-    print_table(["code", "transitions per core-hour", "relative cost"], rows)
+    rows = [
+        ["flockhpc", f"{rate:,.0f}"],
+        ["the fastest whole step round a tree", figure(lag and rate / lag, ",.0f")],
+    ]
+    print_table([f"code, at dt = {parameters['dt']}", "transitions per core-hour"], rows)
 
 
 def main(arguments: Sequence[str] = ()) -> None:

@@ -1,7 +1,6 @@
 """What the benchmarks share: flocks to time, a fair stopwatch, and Markdown tables."""
 
 import platform
-import statistics
 import time
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -57,15 +56,19 @@ def product(parameters: Parameters, simulation: Trajectory, samples: int) -> Con
     return Contender(lambda: simulation.record(stride, rows, counts), stride * samples)
 
 
-def seconds_per_step(contenders: Mapping[Name, Contender], rounds: int) -> dict[Name, float]:
-    """Median CPU times. The contenders take turns, so a busy spell of the machine slows all alike."""
+def times_by_round(contenders: Mapping[Name, Contender], rounds: int) -> dict[Name, np.ndarray]:
+    """CPU seconds a step. The contenders take turns, so a busy spell of the machine slows all alike."""
     times: dict[Name, list[float]] = {name: [] for name in contenders}
     for _ in range(rounds):
         for name, (run, steps, clock) in contenders.items():
             start = clock()
             run()
             times[name].append((clock() - start) / steps)
-    return {name: statistics.median(values) for name, values in times.items()}
+    return {name: np.array(values) for name, values in times.items()}
+
+
+def seconds_per_step(contenders: Mapping[Name, Contender], rounds: int) -> dict[Name, float]:
+    return {name: float(np.median(times)) for name, times in times_by_round(contenders, rounds).items()}
 
 
 def microseconds(seconds: float) -> str:

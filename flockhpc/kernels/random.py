@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from flockhpc.core.streams import LANES, Stream, new_stream
 from flockhpc.kernels.jit import inline, kernel, routine
 from flockhpc.kernels.simd.elementary import bits_of, float_from_bits, log, sincos
+from flockhpc.kernels.simd.width import use_widest_vectors
 
 __all__ = ["LANES", "Stream", "fill_bits", "fill_normal", "fill_uniform", "new_stream", "normal", "uniform"]
 
@@ -114,6 +115,7 @@ def fill_normal(stream: Stream, out: NDArray[np.float64]) -> None:
     A word gives two: its top 40 bits set their radius (up to 7.4) and the other 24 their angle. The
     cosines fill the first half of `out` and the sines the rest.
     """
+    use_widest_vectors()
     pairs = out.size // 2
     words, sines = out[: out.size - pairs], out[out.size - pairs :]
     fill_bits(stream, words)

@@ -11,6 +11,7 @@ import numpy as np
 
 from flockhpc.kernels.averages import mean
 from flockhpc.kernels.jit import inline, routine
+from flockhpc.kernels.simd.width import use_widest_vectors
 from flockhpc.models.dossetti.state import Floats, Flock
 
 
@@ -80,6 +81,7 @@ def _weigh(weights: Weights, x: float, v: float, u0: float, u1: float) -> float:
 @routine
 def _exponential_step(scheme: Scheme, x: Floats, v: Floats, u0: Floats, u1: Floats) -> float:
     """Advance one component, and return how far the centre of mass moves."""
+    use_widest_vectors()
     relative, centre = scheme.relative, scheme.centre
     means = (0.0, mean(v), mean(u0), mean(u1))
     # The spring must not act on the mean motion, so that part of the step is replaced by the centre's.

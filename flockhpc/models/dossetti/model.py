@@ -27,13 +27,7 @@ from flockhpc.models.dossetti import clues, observables
 from flockhpc.models.dossetti import parameters as keys
 from flockhpc.models.dossetti.forces import AddedForce, added_force
 from flockhpc.models.dossetti.integrators import Scheme, correct, half_kick, make_scheme, predict
-from flockhpc.models.dossetti.noise import (
-    Relaxation,
-    advance_noise,
-    noise_angle,
-    relaxation,
-    turned_direction,
-)
+from flockhpc.models.dossetti.noise import Relaxation, advance_noise, propel, relaxation
 from flockhpc.models.dossetti.observables import Scales, count_step, make_scales, measure
 from flockhpc.models.dossetti.physics import SERIES, DossettiPhysics
 from flockhpc.models.dossetti.repulsion import Cores, make_cores, repel
@@ -85,7 +79,7 @@ def _run(
             else:
                 _sums_without_search(mu, flock.velocity, flock.propulsion)
             advance_noise(flock.z, noise, flock.stream, scratch[0])  # Eq. 3
-            _propel(ux, uy, flock.z, eta, scratch[0])  # Eq. 6
+            propel(ux, uy, flock.z, eta, scratch[0])  # Eq. 6
             if force_address:
                 call_at(
                     force_address,
@@ -96,15 +90,6 @@ def _run(
         if len(rows):
             neighbour_range = mean_neighbour_distance(search, x, y) if mu else 0.0
             measure(flock, scales, neighbour_range, rows[sample], counts, scratch)
-
-
-@routine
-def _propel(ux: Floats, uy: Floats, z: Floats, eta: float, phi: Floats) -> None:
-    """Replace the sums of velocities in (ux, uy), whose direction is psi, by u(psi + phi)."""
-    for i in range(z.size):
-        phi[i] = noise_angle(z[i], eta)
-    for i in range(z.size):
-        ux[i], uy[i] = turned_direction(ux[i], uy[i], phi[i])
 
 
 @routine

@@ -7,14 +7,13 @@ import math
 from decimal import Context, Decimal
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from flockhpc.kernels.jit import inline, routine
 from flockhpc.kernels.random import Stream, fill_normal
 from flockhpc.kernels.simd.elementary import erf, sincos
+from flockhpc.kernels.simd.width import use_widest_vectors
+from flockhpc.models.dossetti.state import Floats
 
-__all__ = ["Relaxation", "advance_noise", "noise_angle", "relaxation", "turned_direction"]
+__all__ = ["Relaxation", "advance_noise", "noise_angle", "propel", "relaxation", "turned_direction"]
 
 _ROOT_HALF = math.sqrt(0.5)
 _SMALLEST_SQUARE = 1e-300
@@ -35,10 +34,9 @@ def relaxation(dt: float, tc: float) -> Relaxation:
 
 
 @routine
-def advance_noise(
-    z: NDArray[np.float64], step: Relaxation, stream: Stream, scratch: NDArray[np.float64]
-) -> None:
+def advance_noise(z: Floats, step: Relaxation, stream: Stream, scratch: Floats) -> None:
     """Advance every z by one step. `scratch` has the length of `z`."""
+    use_widest_vectors()
     fill_normal(stream, scratch)
     for i in range(z.size):
         z[i] = step.decay * z[i] + step.spread * scratch[i]
@@ -59,3 +57,13 @@ def turned_direction(x: float, y: float, phi: float) -> tuple[float, float]:
     scale = 1.0 / math.sqrt(square)
     sine, cosine = sincos(phi)
     return (x * cosine - y * sine) * scale, (x * sine + y * cosine) * scale
+
+
+@routine
+def propel(ux: Floats, uy: Floats, z: Floats, eta: float, phi: Floats) -> None:
+    """Replace the sums of velocities in (ux, uy), whose direction is psi, by u(psi + phi)."""
+    use_widest_vectors()
+    for i in range(z.size):
+        phi[i] = noise_angle(z[i], eta)
+    for i in range(z.size):
+        ux[i], uy[i] = turned_direction(ux[i], uy[i], phi[i])

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from benchmarks import baselines
+from benchmarks import baselines, trees
+from benchmarks.timing import equilibrated, point
 from tests.kernels.knn import naive_neighbours as naive
 
 
@@ -21,3 +22,16 @@ def test_the_benchmarks_baselines_take_the_same_steps(monkeypatch):
         advance(baselines.Flock(x, v, f, random.normal(size=30), 4, 1.5, 0.05), random, 5)
         ends.append([x, v])
     np.testing.assert_allclose(*ends, atol=1e-12)
+
+
+@pytest.mark.parametrize("library", trees.LIBRARIES)
+def test_the_step_round_a_tree_is_the_products_step(library):
+    parameters = point(n=60, mu=7, eta=1.5)
+    simulation = equilibrated(parameters, 5)
+    flock = trees.TreeFlock(
+        trees.Setting(library, 8, np.float64), parameters, simulation.state(), reorder=False
+    )
+    flock.advance(9)
+    simulation.advance(10)
+    # The product rounds velocities to 2^-25 of their range. One wrong neighbour would change them by 1e-3.
+    np.testing.assert_allclose(flock.rows[2:4], simulation.state()["velocity"], atol=1e-6)
