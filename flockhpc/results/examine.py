@@ -1,15 +1,17 @@
 """A worker's share of writing the results: checking a task's store, and analysing what is sound."""
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from flockhpc.core.columns import Dataset, Row
+from flockhpc.core.columns import Row
 from flockhpc.core.tasks import Task
 from flockhpc.models.setups import ModelSetup
 from flockhpc.results.assembly import AnalysedTask, Analysis, Request, analyse
 from flockhpc.results.earlier import Held, read_task_data
 from flockhpc.results.freeing import require_in_results
+from flockhpc.results.groups import GroupWriter, Write
 from flockhpc.results.histograms import Counted, for_transient
 from flockhpc.results.lifetimes.columns import ESTIMATE
 from flockhpc.results.lifetimes.estimates import EstimateData
@@ -33,8 +35,6 @@ class Loss(NamedTuple):
 
 
 class Examination(NamedTuple):
-    data: TaskData | None
-    envelopes: dict[str, Dataset]  # for a take-home file
     notice: str
     loss: Loss | None
     work_left: bool
@@ -72,7 +72,7 @@ def examine(
         "sample_every": run.sample_every,
         "core_seconds": state.seconds,
     }
-    envelopes = {}
+    writes: list[Write] = []
     if data:
         recording = data.source.recording(task, setup)
         data = data._replace(histograms=for_transient(data.histograms, recording))
@@ -81,9 +81,11 @@ def examine(
                 window_for(levels.smoothing, recording) if (levels := levels_for(recording, settings)) else 1
             )
             stride, count = run.snapshot_stride or 1, data.source.commit.snapshots.rows
-            envelopes = envelope_tables(recording, window, range(0, count * stride, stride))
+            tables = envelope_tables(recording, window, range(0, count * stride, stride))
+            writes.append(partial(GroupWriter.add_envelopes, task=task, tables=tables))
     analysed = analyse(request, data.source if data else None, progress)
-    return analysed._replace(extra=Examination(data, envelopes, notice, loss, work_left))
+    writes.insert(0, partial(GroupWriter.add_task, task=task, setup=setup, data=data, take_home=take_home))
+    return analysed._replace(writes=writes, extra=Examination(notice, loss, work_left))
 
 
 def _examine_estimate(request: Request, output: Path, expected: Expected, held: Held | None) -> AnalysedTask:
@@ -115,7 +117,7 @@ def _examine_estimate(request: Request, output: Path, expected: Expected, held: 
         "sample_every": task.run.sample_every,
         "core_seconds": seconds,
     }
-    found = Examination(None, {}, notice, loss, work_left)
+    found = Examination(notice, loss, work_left)
     return AnalysedTask(task, progress, Analysis(), estimate=data, extra=found)
 
 

@@ -12,6 +12,8 @@ from typing import Any, Literal
 
 import h5py
 
+FILE_FORMATS = ("v108", "v110")  # the oldest and the newest of HDF5's that may be used
+
 
 class _Disk(io.FileIO):
     failure: OSError | None = None
@@ -40,7 +42,7 @@ class _Disk(io.FileIO):
 def writable_hdf5(path: Path, mode: Literal["w", "r+"]) -> Iterator[h5py.File]:
     with _Disk(path, "w+" if mode == "w" else "r+") as disk:
         try:
-            with h5py.File(disk, mode, libver=("v108", "v110")) as file:
+            with h5py.File(disk, mode, libver=FILE_FORMATS) as file:
                 yield file
         finally:
             if disk.failure:  # the cause of any other error too, since HDF5 may read back what was dropped

@@ -94,7 +94,8 @@ class _Rows:
         self.keys = dict(zip(ids, read_column(keys).tolist(), strict=True)) if keys else {}
 
     def row(self, identity: str, names: Iterable[str]) -> Row:
-        return {name: self._columns[name][self._index[identity]].item() for name in names}
+        row = self._index[identity]
+        return {name: self._columns[name].item(row) for name in names}
 
 
 class EarlierStatistics:

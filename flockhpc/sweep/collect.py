@@ -1,7 +1,7 @@
 """Deriving results.h5 from the stores.
 
-Workers check and analyse one task each, while the master lays out the file. Then all ranks copy the
-series into it. It has a temporary name until it is whole. What a store has lost is taken from the
+Workers check, analyse and lay out one task each, and the master joins them into one file. Then all ranks
+copy the series into it. It has a temporary name until it is whole. What a store has lost is taken from the
 file that is being replaced, so results never shrink.
 """
 
@@ -62,8 +62,8 @@ class Collected(NamedTuple):
 
 def estimate_writing_seconds(tasks: int, samples: float, workers: int) -> float:
     """A generous guess at what `collect` takes, which allows for tasks with many dwells to fit."""
-    layout, analysis, copying = 0.01 * tasks, 0.2 * tasks + 4e-6 * samples, 1e-6 * samples
-    return layout + analysis / workers + copying / min(workers, 4)
+    joining, analysis, copying = 0.005 * tasks, 0.2 * tasks + 4e-6 * samples, 1e-6 * samples
+    return joining + analysis / workers + copying / min(workers, 4)
 
 
 def collect(
@@ -141,7 +141,7 @@ def _lay_out(
         expected = _within(job.expected[task_id], deadline) if job else NOTHING_EXPECTED
         return partial(examine, request, output, expected, held.get(task_id), take_home=take_home)
 
-    def reserve_samples(analysed: AnalysedTask) -> None:
+    def take_note(analysed: AnalysedTask) -> None:
         if deadline and deadline.must_exit():
             raise OutOfTimeError
         found: Examination = analysed.extra
@@ -152,9 +152,6 @@ def _lay_out(
             notify(found.notice)
         if found.loss:
             losses.append(found.loss)
-        if not analysed.task.splitting:
-            writer.add_task(analysed.task, found.data)
-            writer.add_envelopes(analysed.task, found.envelopes)
 
     about: dict[str, Value] = {"deck": manifest.deck_text, "deck_name": manifest.deck_name}
     about |= {
@@ -171,8 +168,9 @@ def _lay_out(
             manifest.models,
             settings,
             job_for=job_for,
-            add_samples=reserve_samples,
+            add_samples=take_note,
             run=run,
+            on_workers=len(team.workers) > 1,
             earlier=EarlierStatistics(output / RESULTS if held else None),
         )
         for name in manifest.starts:
