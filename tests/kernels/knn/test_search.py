@@ -1,3 +1,5 @@
+import copy
+import gc
 import hashlib
 import os
 import subprocess
@@ -195,6 +197,37 @@ def test_arrays_of_another_length_are_refused():
         sums(workspace, particles)
     with pytest.raises(ValueError, match="length"):
         mean_neighbour_distance(workspace, *particles[:2])
+
+
+def test_a_copy_of_a_search_outlives_the_original():
+    particles, original = flock("cloud", 5000), make_search(5000, 7)
+    expected, copied = results(original, particles), copy.deepcopy(original)
+    assert not np.array_equal(copied.words, original.words)
+    del original
+    gc.collect()
+    assert results(copied, particles) == expected
+
+
+@pytest.mark.parametrize("layout", ["cloud", "ring", "horizontal line", "vertical line", "outlier"])
+def test_lists_stay_short_while_a_flock_mixes(layout):
+    """With the seats of the start, the lists would soon hold most of the flock."""
+    n, mu, interval = 4096, 20, 0.002
+    particles, arrays = flock(layout, n), make_workspace(n, mu, interval)
+    particles[2:] *= np.ptp(particles[:2], axis=1, keepdims=True) > 0  # a line stays a line
+    workspace, (left, right, bottom, top) = search_in(arrays), arrays.tree.boxes
+    for _ in range(200):
+        particles[:2] += interval * particles[2:]
+        sums(workspace, particles)
+    x, y, radius = (
+        arrays.flock.x[:n],
+        arrays.flock.y[:n],
+        np.sqrt(arrays.flock.reach[:n].reshape(-1, 16).max(axis=1)),
+    )
+    near = [
+        ((left[i] - r <= x) & (x <= right[i] + r) & (bottom[i] - r <= y) & (y <= top[i] + r)).sum()
+        for i, r in enumerate(radius)
+    ]
+    assert np.median(near) < 150  # a square group in a uniform flock has 90
 
 
 def fingerprint(sizes):
