@@ -72,13 +72,14 @@ def radii_in(frame: Frame, flock: ScaledFlock, seat: int) -> Lanes:
 def _plan(flock: ScaledFlock, batch: Batch, groups: int, attempt: Attempt, rings: bool) -> None:
     """Choose the octagons and the keys. Short loops overlap their iterations better than one long one."""
     view, keying, places = attempt.positions, batch.keying, range(groups)
+    from_zero = attempt.tries > 0 and not rings
     for i in places:
         store(batch.guess, i * LANES, radii_in(attempt.frame, flock, batch.seat[i]))
     for i in places:
         guess = load(batch.guess, i * LANES)
         slack = maximum(minimum(guess * attempt.share, attempt.slack), LEAST_SLACK)
         store(batch.slack, i * LANES, slack)
-        store(batch.outer, i * LANES, choose_keys(keying, i * LANES, guess, slack, attempt.tries > 0))
+        store(batch.outer, i * LANES, choose_keys(keying, i * LANES, guess, slack, from_zero))
         store(batch.cells, i * LANES, outer_cells(guess + slack))
     for i in places:
         draw_octagon(view, batch.seat[i], load(batch.cells, i * LANES), batch.octagons, i * LANES)
@@ -88,8 +89,9 @@ def _plan(flock: ScaledFlock, batch: Batch, groups: int, attempt: Attempt, rings
     if rings:
         for i in places:
             inner = maximum(load(batch.guess, i * LANES) - load(batch.slack, i * LANES) * _SLACKS_TO_HOLE, 0)
-            trust_down_to(keying, i * LANES, inner)
             draw_hole(view, batch.seat[i], inner, batch.holes, i * LANES)
+            if has_cells(batch.holes, i * LANES):
+                trust_down_to(keying, i * LANES, inner)
 
 
 @part
@@ -115,7 +117,7 @@ def try_batch(
     A close-up is of one group, and only that has to be in its view.
     """
     view, frame, _, _, tries = attempt
-    rings = flock.members > _RING_WORTHWHILE and tries == 0
+    rings = flock.members > _RING_WORTHWHILE and tries < 2
     _plan(flock, batch, groups, attempt, rings)
     if close_up:
         batch.near_start[0], batch.near_end[0] = bring_into_view(flock, view, tree, batch.octagons, frame)

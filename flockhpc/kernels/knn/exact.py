@@ -100,7 +100,8 @@ def _settle_seat(
             sum_y += flock.vy[flock.close_seat[j]]
         flock.exact_seat[0], flock.exact_last[0] = seat, flock.close_seat[wanted - 1]
         flock.exact_sums[0], flock.exact_sums[1] = sum_x, sum_y
-        flock.reach[seat] = flock.close_distance[wanted - 1]
+        # The reach so far is beyond those below `low`, one of which may yet be the farthest.
+        flock.reach[seat] = max(flock.reach[seat], flock.close_distance[wanted - 1])
     repeat_answer(flock, seat)
 
 

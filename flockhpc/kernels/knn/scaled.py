@@ -60,7 +60,7 @@ class ScaledFlock(NamedTuple):
     close_distance: Any
     # The latest answer in float64, which serves other particles at the very same point.
     exact_seat: Any  # one number: whose it is, or -1
-    exact_last: Any  # one number: the seat of the farthest neighbour
+    exact_last: Any  # one number: the seat of the farthest neighbour that was in doubt
     exact_sums: Any  # two numbers
 
 

@@ -99,6 +99,25 @@ def test_a_moving_flock_keeps_its_exact_neighbours(layout, mu):
         assert_matches_twin(workspace, particles, mu)
 
 
+@pytest.mark.parametrize("mu", [5, 30, 80])
+def test_a_reach_parts_the_neighbours_from_the_others_whatever_the_guess(mu):
+    """A guess that falls between near ties is the hard case: the keys then give no last neighbour."""
+    n, random = 300, np.random.default_rng(mu)
+    arrays = make_workspace(n, mu, 0.0)
+    workspace, reach = search_in(arrays), arrays.flock.reach[:n]
+    for seed in range(10):
+        particles = flock("lattice", n, seed)
+        particles[:2] += 1e-4 * random.normal(size=(2, n))
+        sums(workspace, particles)
+        x, y = particles[:2]
+        last, following = np.sort((x[:, None] - x) ** 2 + (y[:, None] - y) ** 2)[:, mu : mu + 2].T
+        for slack in 10 ** random.uniform(-3, -1, 30):
+            label, arrays.guessing.slack[0] = arrays.flock.label[:n], slack
+            reach[:] = following[label] * random.uniform(1 - 3e-5, 1, n)
+            sums(workspace, particles)
+            assert ((last[label] <= reach) & (reach <= following[label])).all()
+
+
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("mu", [3, 130, 600])
 def test_large_flocks_equal_the_naive_twin_with_and_without_guesses(layout, mu):
