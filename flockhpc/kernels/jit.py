@@ -30,17 +30,9 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
-def _for_any_constant(dispatcher: Any) -> Any:
-    """numba would compile a function again for each constant that it is called with."""
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda kinds, named: template(tuple(map(unliteral, kinds)), named)
-    return dispatcher
-
-
 def routine(function: Function) -> Function:
     """Compile a function that kernels call."""
-    # Unless it is told not to, numba passes `forceinline` on from a caller.
-    return cast(Function, _for_any_constant(_compile(function, forceinline=False)))
+    return cast(Function, _compile(function))
 
 
 def checked_routine(function: Function) -> Function:
@@ -53,6 +45,19 @@ def inline(function: Function) -> Function:
     return cast(Function, _compile(function, forceinline=True))
 
 
+def _compile_part(function: Callable[..., Any], merged: bool) -> Any:
+    dispatcher = _compile(function, forceinline=merged, no_cpython_wrapper=True)
+    # numba would compile it again for each constant that it is given. LLVM folds those anyway.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda kinds, named: template(tuple(map(unliteral, kinds)), named)
+    return dispatcher
+
+
 def part(function: Function) -> Function:
     """Like `inline`, but quicker to compile. Python must never call it, so it suits functions of pointers."""
-    return cast(Function, _for_any_constant(_compile(function, forceinline=True, no_cpython_wrapper=True)))
+    return cast(Function, _compile_part(function, merged=True))
+
+
+def separate_part(function: Function) -> Function:
+    """A `part` that need not be merged into its callers. A `routine` that they called would have to be."""
+    return cast(Function, _compile_part(function, merged=False))

@@ -7,21 +7,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flockhpc.kernels.jit import part, routine
+from flockhpc.kernels.jit import part, separate_part
 from flockhpc.kernels.knn.boxes import Tree
 from flockhpc.kernels.knn.group import Group, settle_group
-from flockhpc.kernels.knn.keys import UNROLLED, Keying, choose_keys, make_keying, trust_down_to, trust_up_to
-from flockhpc.kernels.knn.listing import Hole, bring_into_view, groups_near, list_inside, list_ring
-from flockhpc.kernels.knn.octagons import draw_hole, draw_octagon, has_cells, outer_cells, room_in_octagon
+from flockhpc.kernels.knn.keys import (
+    UNROLLED,
+    Keying,
+    choose_keys,
+    make_keying,
+    trust_only_between,
+    trust_up_to,
+)
+from flockhpc.kernels.knn.listing import bring_into_view, groups_near, list_inside
+from flockhpc.kernels.knn.octagons import draw_octagon, outer_cells, room_in_octagon
+from flockhpc.kernels.knn.rings import Hole, draw_ring, groups_in_ring, has_hole, list_ring
 from flockhpc.kernels.knn.scaled import BATCH, Frame, ScaledFlock, nobody, padded
 from flockhpc.kernels.knn.views import View
 from flockhpc.kernels.simd.vector import LANES, Lanes, convert, fill, load, maximum, minimum, sqrt, store
 
 LEAST_SLACK = 2.0**-14  # in a view
+TOTALS_WORTHWHILE = 600  # with fewer neighbours, few whole groups are in a hole
 
 _LARGEST_GUESS = 8.05  # squared distances in a view are at most 8
 _RING_WORTHWHILE = 64  # with fewer neighbours, a hole in the list saves less than it costs
-_SLACKS_TO_HOLE = 2  # more than outwards, where most lanes have room to spare
 
 
 class Attempt(NamedTuple):
@@ -50,15 +58,15 @@ class Batch(NamedTuple):
     guess: Any  # distances in the view
     slack: Any
     outer: Any
+    rings: Any
     cells: Any
     octagons: Any
-    holes: Any
     keying: Keying
 
 
 def make_batch() -> Batch:
     by_group = [padded(BATCH, dtype) for dtype in [np.int64] * 6 + [np.float64] * 2]
-    by_lane = [padded(BATCH * LANES, dtype) for dtype in [np.float32] * 3 + [np.int16] * 3]
+    by_lane = [padded(BATCH * LANES, dtype) for dtype in [np.float32] * 4 + [np.int16] * 2]
     return Batch._make([*by_group, *by_lane, make_keying()])
 
 
@@ -86,29 +94,47 @@ def _plan(flock: ScaledFlock, batch: Batch, groups: int, attempt: Attempt, rings
     for i in places:
         room = room_in_octagon(view, batch.seat[i], load(batch.cells, i * LANES), batch.octagons, i * LANES)
         trust_up_to(keying, i * LANES, minimum(room, load(batch.outer, i * LANES)))
-    if rings:
-        for i in places:
-            inner = maximum(load(batch.guess, i * LANES) - load(batch.slack, i * LANES) * _SLACKS_TO_HOLE, 0)
-            draw_hole(view, batch.seat[i], inner, batch.holes, i * LANES)
-            if has_cells(batch.holes, i * LANES):
-                trust_down_to(keying, i * LANES, inner)
+    for i in range(groups if rings else 0):
+        guess, slack = load(batch.guess, i * LANES), load(batch.slack, i * LANES)
+        inner, outer = draw_ring(view, batch.seat[i], guess - slack, guess + slack, batch.rings, i * LANES)
+        if has_hole(batch.rings, i * LANES):
+            trust_only_between(keying, i * LANES, inner, outer)
+
+
+@part
+def _find_groups(flock: ScaledFlock, tree: Tree, batch: Batch, groups: int, rings: bool) -> None:
+    end = 0
+    for i in range(groups):
+        if rings and flock.members > TOTALS_WORTHWHILE:
+            batch.near_start[i], end, hole = groups_in_ring(tree, batch.octagons, batch.rings, i * LANES, end)
+            _add_to_hole(batch, i, hole)
+        else:
+            batch.near_start[i], end = groups_near(tree, batch.octagons, i * LANES, end)
+        batch.near_end[i] = end
+
+
+@part
+def _add_to_hole(batch: Batch, i: int, hole: Hole) -> None:
+    batch.hole_members[i] += hole.members
+    batch.hole_sum_x[i] += hole.sum_x
+    batch.hole_sum_y[i] += hole.sum_y
 
 
 @part
 def _list(flock: ScaledFlock, view: View, tree: Tree, batch: Batch, groups: int, rings: bool) -> None:
     end = 0
     for i in range(groups):
-        near, hole = (batch.near_start[i], batch.near_end[i]), Hole(0, 0.0, 0.0)
-        if rings and has_cells(batch.holes, i * LANES):
-            end, hole = list_ring(flock, view, tree, near, batch.octagons, batch.holes, i * LANES, end)
+        near = batch.near_start[i], batch.near_end[i]
+        if rings and has_hole(batch.rings, i * LANES):
+            end, hole = list_ring(flock, view, tree, near, batch.octagons, batch.rings, i * LANES, end)
+            _add_to_hole(batch, i, hole)
         else:
             end = list_inside(flock, view, tree, near, batch.octagons, i * LANES, end)
         fill(flock.listed, end, nobody(flock.n))
         end = batch.list_start[i + 1] = (end + UNROLLED - 1) & -UNROLLED
-        batch.hole_members[i], batch.hole_sum_x[i], batch.hole_sum_y[i] = hole
 
 
-@routine
+@separate_part
 def try_batch(
     flock: ScaledFlock, tree: Tree, batch: Batch, groups: int, attempt: Attempt, close_up: bool
 ) -> None:
@@ -119,13 +145,13 @@ def try_batch(
     view, frame, _, _, tries = attempt
     rings = flock.members > _RING_WORTHWHILE and tries < 2
     _plan(flock, batch, groups, attempt, rings)
+    fill(batch.hole_members, 0, 0)
+    fill(batch.hole_sum_x, 0, 0)
+    fill(batch.hole_sum_y, 0, 0)
     if close_up:
         batch.near_start[0], batch.near_end[0] = bring_into_view(flock, view, tree, batch.octagons, frame)
     else:
-        end = 0
-        for i in range(groups):
-            batch.near_start[i], end = groups_near(tree, batch.octagons, i * LANES, end)
-            batch.near_end[i] = end
+        _find_groups(flock, tree, batch, groups, rings)
     _list(flock, view, tree, batch, groups, rings)
     growth = 1 << min(tries * tries // 4, 40)  # slow at first, since most misses are narrow
     for i in range(groups):

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flockhpc.kernels.jit import part, routine
-from flockhpc.kernels.knn.scaled import BATCH, padded
+from flockhpc.kernels.jit import part, separate_part
+from flockhpc.kernels.knn.scaled import BATCH, ScaledFlock, padded
 from flockhpc.kernels.simd.selection import append_chosen, narrow
-from flockhpc.kernels.simd.vector import LANES, Pointer, bits, convert, highest, load, lowest
+from flockhpc.kernels.simd.vector import LANES, Pointer, bits, convert, highest, load, lowest, total
 
 
 class Box(NamedTuple):
@@ -23,6 +23,14 @@ class Box(NamedTuple):
     top: Any
 
 
+class Totals(NamedTuple):
+    """Of the particles in each box, as float64."""
+
+    members: Any
+    sum_x: Any  # of their velocities
+    sum_y: Any
+
+
 class Tree(NamedTuple):
     """Its arrays start with the groups' boxes. Empty boxes fill each level to a multiple of sixteen."""
 
@@ -30,6 +38,7 @@ class Tree(NamedTuple):
     level_start: Any
     boxes: Box
     cell_boxes: Box  # the same in the cells of the whole flock's view, where they are quicker to compare
+    totals: Totals
     found: Any  # the boxes that each group of a batch has met, level after level
 
 
@@ -43,6 +52,7 @@ def make_tree(n: int) -> Tree:
         level_start=np.array(starts),
         boxes=Box(*(padded(starts[-1], np.float64, sign * np.inf) for sign in (1, -1, 1, -1))),
         cell_boxes=Box(*(padded(starts[-1], np.int16) for _ in Box._fields)),
+        totals=Totals(*(padded(starts[-1], np.float64) for _ in Totals._fields)),
         found=padded(BATCH * starts[-1], np.int32),
     )
 
@@ -64,7 +74,7 @@ def _round(boxes: Box, first: int) -> Box:
     )
 
 
-@routine
+@separate_part
 def fit_boxes(tree: Tree, x: Pointer, y: Pointer, n: int) -> Box:
     """Returns the box of the whole flock."""
     left, right, bottom, top = tree.boxes
@@ -80,7 +90,24 @@ def fit_boxes(tree: Tree, x: Pointer, y: Pointer, n: int) -> Box:
 
 
 @part
-def _apart_in_cells(tree: Tree, place: int, box: Box) -> int:
+def add_up_totals(tree: Tree, flock: ScaledFlock) -> None:
+    members, sum_x, sum_y = tree.totals
+    for seat in range(0, flock.n, LANES):
+        i = seat // LANES
+        members[i], sum_x[i], sum_y[i] = (
+            min(flock.n - seat, LANES),
+            total(load(flock.vx, seat)),
+            total(load(flock.vy, seat)),
+        )
+    for level in range(1, tree.levels):
+        start, end = tree.level_start[level - 1], tree.level_start[level]
+        for first in range(start, end, LANES):
+            for values in tree.totals:
+                values[end + (first - start) // LANES] = total(load(values, first))
+
+
+@part
+def apart_in_cells(tree: Tree, place: int, box: Box) -> int:
     left, right, bottom, top = tree.cell_boxes
     across = (load(left, place) > box.right) | (load(right, place) < box.left)
     return bits(across | (load(bottom, place) > box.top) | (load(top, place) < box.bottom))
@@ -97,7 +124,7 @@ def _apart_exactly(tree: Tree, place: int, box: Box) -> int:
 @part
 def _append_touching(tree: Tree, end: int, level: int, first: int, box: Box, exactly: bool) -> int:
     place = tree.level_start[level] + first
-    apart = _apart_exactly(tree, place, box) if exactly else _apart_in_cells(tree, place, box)
+    apart = _apart_exactly(tree, place, box) if exactly else apart_in_cells(tree, place, box)
     return append_chosen(tree.found, end, first, ~apart)
 
 

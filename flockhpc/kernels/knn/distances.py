@@ -5,7 +5,7 @@ Each distance is cut to a whole number of ticks, so the sums are exact and the s
 
 import numpy as np
 
-from flockhpc.kernels.jit import part, routine
+from flockhpc.kernels.jit import part, separate_part
 from flockhpc.kernels.knn.boxes import Tree
 from flockhpc.kernels.knn.reaches import Guessing, list_within_reach
 from flockhpc.kernels.knn.scaled import Frame, ScaledFlock
@@ -62,7 +62,7 @@ def _ticks_of_group(flock: ScaledFlock, seat: int, count: int, zoom: float) -> i
     return answer
 
 
-@routine
+@separate_part
 def _ticks_from_point(
     flock: ScaledFlock, seat: int, start: int, reach: float, zoom: float
 ) -> tuple[int, int]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flockhpc.kernels.jit import part, routine
+from flockhpc.kernels.jit import part, separate_part
 from flockhpc.kernels.knn.keys import DOUBT
 from flockhpc.kernels.knn.scaled import ScaledFlock
 from flockhpc.kernels.simd.selection import ROWS, count_below, count_bits, key_column
@@ -105,7 +105,7 @@ def _settle_seat(
     repeat_answer(flock, seat)
 
 
-@routine
+@separate_part
 def settle_exactly(flock: ScaledFlock, seat: int, doubtful: int, first: int, count: int, wanted: int) -> None:
     """Answer for the lanes of a group whose bits are set in `doubtful`."""
     while doubtful:

@@ -11,8 +11,8 @@ import numpy as np
 from flockhpc.kernels.jit import part
 from flockhpc.kernels.knn.exact import settle_exactly
 from flockhpc.kernels.knn.keys import DOUBT, ERROR, UNROLLED, Keying, squared_distance, write_keys
-from flockhpc.kernels.knn.listing import Hole
 from flockhpc.kernels.knn.ranks import keys_at_rank
+from flockhpc.kernels.knn.rings import Hole
 from flockhpc.kernels.knn.scaled import ScaledFlock
 from flockhpc.kernels.knn.views import View
 from flockhpc.kernels.simd.selection import widen, widen_mask

@@ -18,6 +18,7 @@ from flockhpc.kernels.simd.vector import (
     fill,
     load,
     maximum,
+    minimum,
     reinterpret,
     rough_multiply_add,
     splat,
@@ -83,9 +84,14 @@ def trust_up_to(keying: Keying, place: int, distance: Lanes) -> None:
 
 
 @part
-def trust_down_to(keying: Keying, place: int, distance: Lanes) -> None:
-    """The list may leave out particles within this distance."""
-    store(keying.lowest, place, _key_at(keying, place, distance) + (DOUBT + ERROR + 2))
+def trust_only_between(keying: Keying, place: int, inner: Lanes, outer: Lanes) -> None:
+    """The list will also leave out particles within the one distance, and beyond the other."""
+    store(keying.lowest, place, _key_at(keying, place, inner) + (DOUBT + ERROR + 2))
+    store(
+        keying.highest,
+        place,
+        minimum(load(keying.highest, place), _key_at(keying, place, outer) - (ERROR + 1)),
+    )
 
 
 @part

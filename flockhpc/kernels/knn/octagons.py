@@ -1,9 +1,8 @@
-"""Octagons round the sixteen discs that a group searches, and within them.
+"""Octagons round the sixteen discs that a group searches.
 
 An octagon is stored as eight cells: the first along each axis of a view, and then the last.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -24,23 +23,6 @@ from flockhpc.kernels.simd.vector import (
     store,
 )
 
-_INSCRIBED_GRID = GRID * math.cos(math.pi / 8)  # for the sides of an octagon whose corners are on a circle
-
-
-@part
-def _extremes(view: View, seat: int, margin: Lanes) -> Lanes:
-    """Along each axis the lowest of the cells less their margins, and then the highest plus theirs."""
-    a, b, c, d = (
-        cells_of(view, seat, 0),
-        cells_of(view, seat, 1),
-        cells_of(view, seat, 2),
-        cells_of(view, seat, 3),
-    )
-    less = saturating_difference
-    downward = less(a, margin), less(b, margin), less(c, margin), less(d, margin)
-    upward = less(a ^ -1, margin), less(b ^ -1, margin), less(c ^ -1, margin), less(d ^ -1, margin)
-    return lowest_of_each(downward + upward) ^ narrow(convert(lane_numbers() >= 8, np.int32))
-
 
 @part
 def outer_cells(radius: Lanes) -> Lanes:
@@ -50,8 +32,14 @@ def outer_cells(radius: Lanes) -> Lanes:
 @part
 def draw_octagon(view: View, seat: int, cells: Lanes, octagons: Pointer, place: int) -> None:
     """One that holds a disc of so many `outer_cells` round each member of the group."""
-    # Short of the very last cell, it touches no empty box.
-    store(octagons, place, minimum(_extremes(view, seat, cells), 2**15 - 2))
+    a, b = cells_of(view, seat, 0), cells_of(view, seat, 1)
+    c, d = cells_of(view, seat, 2), cells_of(view, seat, 3)
+    # With their bits inverted, the highest cells are the lowest.
+    less = saturating_difference
+    downward = less(a, cells), less(b, cells), less(c, cells), less(d, cells)
+    upward = less(a ^ -1, cells), less(b ^ -1, cells), less(c ^ -1, cells), less(d ^ -1, cells)
+    sides = lowest_of_each(downward + upward) ^ narrow(convert(lane_numbers() >= 8, np.int32))
+    store(octagons, place, minimum(sides, 2**15 - 2))  # short of the very last cell, it touches no empty box
 
 
 @part
@@ -67,27 +55,13 @@ def room_in_octagon(view: View, seat: int, cells: Lanes, octagons: Pointer, plac
 
 
 @part
-def draw_hole(view: View, seat: int, radius: Lanes, holes: Pointer, place: int) -> None:
-    """An octagon that is inside a disc round each member of the group. Its last cells come first."""
-    margin = narrow(convert(rough_multiply_add(radius, -_INSCRIBED_GRID, 2.25), np.int32))
-    store(holes, place, _extremes(view, seat, margin))
-
-
-@part
-def has_cells(holes: Pointer, place: int) -> bool:
-    some = True
-    for axis in range(AXES):
-        some &= holes[place + AXES + axis] <= holes[place + axis]
-    return some
-
-
-@part
-def sides_of(octagons: Pointer, first: int, last: int) -> Any:
+def sides_of(octagons: Pointer, place: int) -> Any:
+    """The first cell and the last, by axis."""
     return (
-        (octagons[first], octagons[last]),
-        (octagons[first + 1], octagons[last + 1]),
-        (octagons[first + 2], octagons[last + 2]),
-        (octagons[first + 3], octagons[last + 3]),
+        (octagons[place], octagons[place + AXES]),
+        (octagons[place + 1], octagons[place + AXES + 1]),
+        (octagons[place + 2], octagons[place + AXES + 2]),
+        (octagons[place + 3], octagons[place + AXES + 3]),
     )
 
 

@@ -9,8 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flockhpc.kernels.jit import part
-from flockhpc.kernels.knn.batches import LEAST_SLACK, Attempt, Batch, make_batch, radii_in, try_batch
-from flockhpc.kernels.knn.boxes import Tree, box_of
+from flockhpc.kernels.knn.batches import (
+    LEAST_SLACK,
+    TOTALS_WORTHWHILE,
+    Attempt,
+    Batch,
+    make_batch,
+    radii_in,
+    try_batch,
+)
+from flockhpc.kernels.knn.boxes import Tree, add_up_totals, box_of
 from flockhpc.kernels.knn.exact import answered_at, repeat_answer
 from flockhpc.kernels.knn.listing import bring_into_view, groups_near, list_inside
 from flockhpc.kernels.knn.octagons import draw_octagon, outer_cells
@@ -130,6 +138,8 @@ def _try_all(
 def find_reaches(flock: ScaledFlock, tree: Tree, guessing: Guessing, whole: Frame) -> None:
     """Fill the flock's seats with reaches and sums."""
     place_flock(guessing.whole, flock, tree, whole)
+    if flock.members > TOTALS_WORTHWHILE:
+        add_up_totals(tree, flock)
     flock.exact_seat[0] = -1
     groups = (flock.n + LANES - 1) // LANES
     for group in range(groups):

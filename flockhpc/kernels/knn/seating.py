@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flockhpc.kernels.jit import part, routine
+from flockhpc.kernels.jit import part, separate_part
 from flockhpc.kernels.knn.boxes import Tree, fit_boxes
 from flockhpc.kernels.knn.scaled import SMALLEST_LENGTH, ScaledFlock, padded
 from flockhpc.kernels.knn.sorting import Sorting, make_sorting, order_into_groups
@@ -67,7 +67,7 @@ def has_drifted(seating: Seating, tree: Tree) -> bool:
     return bool(due)
 
 
-@routine
+@separate_part
 def _rearrange(values: Pointer, order: Pointer, n: int, spare: Pointer) -> None:
     for seat in range(0, n, LANES):
         store(spare, seat, gather(values, order, seat))
@@ -75,7 +75,7 @@ def _rearrange(values: Pointer, order: Pointer, n: int, spare: Pointer) -> None:
         store(values, seat, load(spare, seat))
 
 
-@routine
+@separate_part
 def seat_anew(flock: ScaledFlock, seating: Seating, tree: Tree, lead_x: float, lead_y: float) -> None:
     """Form the groups for where the particles will be: on by so much for each step of their velocities."""
     n, sorting = flock.n, seating.sorting

@@ -119,7 +119,7 @@ def test_a_reach_parts_the_neighbours_from_the_others_whatever_the_guess(mu):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("mu", [3, 130, 600])
+@pytest.mark.parametrize("mu", [3, 130, 700, 2500])
 def test_large_flocks_equal_the_naive_twin_with_and_without_guesses(layout, mu):
     n = 2503
     particles, workspace = flock(layout, n), make_search(n, mu)
