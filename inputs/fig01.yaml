@@ -4,7 +4,7 @@
 # At eta = 1.8 the flock with mu/N = 0.2 translates, and turbulent bursts break it up now and then.
 # At eta = 2.6 (region IV) it mills about its centre. See `snapshots` and `snapshots-of-bursts`.
 #
-# Cost: 7 tasks, about 0.0027 core-hours and 42.3 MB of disk.
+# Cost: 7 tasks, about 0.0019 core-hours and 41.9 MB of disk.
 #   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/fig01.yaml
 #   python -m flockhpc report runs/fig01
 model: dossetti

@@ -5,7 +5,7 @@
 # A critical point depends on how long one watches: here 21,000 time units.
 # See `psi`, `phase-diagram` and `critical-points`. `sweep.yaml` is the same on a coarse grid.
 #
-# Cost: 6,704 tasks, about 85 core-hours and 3.88 GB of disk.
+# Cost: 6,704 tasks, about 63 core-hours and 3.88 GB of disk.
 #   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/fig02.yaml
 #   (in an allocation: mpirun -n 128 python ...)
 #   python -m flockhpc report runs/fig02

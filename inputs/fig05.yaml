@@ -4,7 +4,7 @@
 # the start. With alignment the ring of region I has Lambda near 1, and region III shows a peak that
 # fades as mu/N grows. See `rotation` and `reversals`.
 #
-# Cost: 2,880 tasks, about 6.7 core-hours and 1.67 GB of disk.
+# Cost: 2,880 tasks, about 4.9 core-hours and 1.67 GB of disk.
 #   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/fig05.yaml
 #   (in an allocation: mpirun -n 128 python ...)
 #   python -m flockhpc report runs/fig05

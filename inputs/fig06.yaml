@@ -4,7 +4,7 @@
 # In region III the tails show how much of a ring is left: much at mu/N = 0.02, little at 0.2.
 # See `momentum-distribution`.
 #
-# Cost: 15 tasks, about 1.8 core-hours and 543 MB of disk.
+# Cost: 15 tasks, about 1.3 core-hours and 543 MB of disk.
 #   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/fig06.yaml
 #   (in an allocation: mpirun -n 16 python ...)
 #   python -m flockhpc report runs/fig06

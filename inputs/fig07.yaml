@@ -4,7 +4,7 @@
 # Panel d: the greatest transverse dispersion against tc, which the paper finds level for tc >> 1.
 # Panel e: the same against mu/N and N. See `dispersions` and `greatest-dispersion`.
 #
-# Cost: 1,302 tasks, about 7.2 core-hours and 782 MB of disk.
+# Cost: 1,302 tasks, about 5.3 core-hours and 782 MB of disk.
 #   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/fig07.yaml
 #   (in an allocation: mpirun -n 128 python ...)
 #   python -m flockhpc report runs/fig07

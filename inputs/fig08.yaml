@@ -4,7 +4,7 @@
 # centre of mass travels instead of diffusing. Stronger noise dissolves them. See `snapshots`, which also
 # draws the track of the centre of mass.
 #
-# Cost: 12 tasks, about 0.04 core-hours and 90.7 MB of disk.
+# Cost: 12 tasks, about 0.029 core-hours and 90.3 MB of disk.
 #   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/fig08.yaml
 #   python -m flockhpc report runs/fig08
 model: dossetti

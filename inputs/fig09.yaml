@@ -3,7 +3,7 @@
 # Below a crossover in mu/N, Psi has two states at some eta. Above it the transition looks continuous.
 # The paper finds that the crossover rises with N, and is level from N = 200. See `crossover`.
 #
-# Cost: 2,000 tasks, about 340 core-hours and 3.78 GB of disk.
+# Cost: 2,000 tasks, about 290 core-hours and 3.78 GB of disk.
 #   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/fig09.yaml
 #   (in an allocation: mpirun -n 128 python ...)
 #   python -m flockhpc report runs/fig09

@@ -4,7 +4,7 @@
 # two points at half the time step. docs/free-transitions.md has the results of a reduced version.
 # See `survival`, `stay-histograms`, `mean-stays` and `thresholds`.
 #
-# Cost: 328 tasks, at most 1600 core-hours and 20.9 GB of disk.
+# Cost: 328 tasks, at most 1200 core-hours and 20.9 GB of disk.
 #   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/free-transitions.yaml
 #   (in an allocation: mpirun -n 128 python ...)
 #   python -m flockhpc report runs/free-transitions

@@ -3,7 +3,7 @@
 # The paper reports, without a figure, that a stiffer spring moves every critical point to higher noise,
 # and keeps region III open to higher mu/N. See `critical-points` and `phase-diagram`.
 #
-# Cost: 3,620 tasks, about 15 core-hours and 2.1 GB of disk.
+# Cost: 3,620 tasks, about 11 core-hours and 2.1 GB of disk.
 #   mpirun -n 3 -host localhost:3 --bind-to none python -m flockhpc inputs/kappa.yaml
 #   (in an allocation: mpirun -n 128 python ...)
 #   python -m flockhpc report runs/kappa

@@ -52,13 +52,13 @@ class FlockPainter:
         self.tracked = self.in_open_plane and len(self._centre) == len(presentation.centre_series)
 
     def scenes(self, frames: Iterable[Frame]) -> list[Scene]:
-        """About the centre of mass, if that is tracked or if the flock would cross a fixed view as a dot."""
+        """About the centre of mass, if that is tracked, or if the flock has gone far from the origin."""
         scenes, centres = [], []
         for time, position, velocity in frames:
             some = slice(None, None, math.ceil(len(position) / MOST_ARROWS))
             centres.append(position.mean(axis=0))
             scenes.append(Scene(time, None, position[some].copy(), velocity[some].copy()))
-        journey = np.ptp(centres, axis=0).max()
+        journey = np.ptp([np.zeros(2), *centres], axis=0).max()
         size = max(np.ptp(scene.position, axis=0).max() for scene in scenes)
         if self.tracked or (self.in_open_plane and journey > size):
             return [

@@ -15,6 +15,7 @@ from flockhpc import FlockError, open_results
 from flockhpc.analysis import Settings
 from flockhpc.analysis.transitions import running_mean
 from flockhpc.report import build
+from flockhpc.report.flock import FlockPainter, Frame
 from flockhpc.report.panels import Plot
 from flockhpc.report.sweeps import find_sweeps
 from flockhpc.results import envelopes
@@ -76,6 +77,16 @@ def test_its_report_has_every_figure_and_table(output, home):
     assert {path.stem for path in home.glob("report/*.png")} == figures
     assert {"time-series", "psi-tails", "snapshots-of-bursts"} < figures
     assert "take-home file" in flockhpc("report", home, "--set", "confidence=0.9", status=2)
+
+
+def test_a_flock_that_has_travelled_is_drawn_about_its_centre_although_it_has_no_track(home):
+    with open_results(home) as results:
+        (sweep,), task = find_sweeps(results), results.select(eta=1.2)[0]
+        painter, (position, velocity) = FlockPainter(task, sweep.presentation), task.final
+    assert not painter.tracked
+    assert np.abs(position.mean(axis=0)).max() > 20
+    (scene,) = painter.scenes([Frame(0.0, position, velocity)])
+    np.testing.assert_allclose(scene.position.mean(axis=0), 0, atol=1e-9)
 
 
 def test_its_movie_is_that_of_the_full_results(output, home, tmp_path):

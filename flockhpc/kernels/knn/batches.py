@@ -29,7 +29,7 @@ LEAST_SLACK = 2.0**-14  # in a view
 TOTALS_WORTHWHILE = 600  # with fewer neighbours, few whole groups are in a hole
 
 _LARGEST_GUESS = 8.05  # squared distances in a view are at most 8
-_RING_WORTHWHILE = 64  # with fewer neighbours, a hole in the list saves less than it costs
+_RING_WORTHWHILE = 80  # with fewer neighbours, a hole in the list saves less than it costs
 
 
 class Attempt(NamedTuple):

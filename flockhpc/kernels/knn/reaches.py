@@ -26,7 +26,7 @@ from flockhpc.kernels.knn.scaled import BATCH, SMALLEST_LENGTH, Frame, ScaledFlo
 from flockhpc.kernels.knn.views import View, make_view, place_flock, place_group
 from flockhpc.kernels.simd.vector import LANES, fill, highest, load, store
 
-_RETRY_SHARE = 0.02  # of groups; a step's time is flat within 3% from 0.01 to 0.06
+_RETRY_SHARE = 0.03  # of groups; a step's time is flat within 3% from 0.01 to 0.06
 _MOST_SLACK = 0.25
 _SMALL_FOR_A_VIEW = 2.0**-9  # a few dozen cells
 

@@ -31,8 +31,6 @@ VELOCITY_STEPS = 2**24 - 1  # on each side of the middle of the range, so 128 ve
 SMALLEST_LENGTH = 2.0**-500  # its square is far from underflow
 BATCH = 16  # groups that go through each stage of a search together
 
-_SPARE = 3 * LANES  # room after the last particle, for whole vectors and for `nobody`
-
 
 class ScaledFlock(NamedTuple):
     """Arrays by *seat*, a particle's place in an order that keeps close particles together.
@@ -78,8 +76,8 @@ class Frame(NamedTuple):
 
 
 def padded(n: int, dtype: DTypeLike, fill: float = 0) -> np.ndarray:
-    """An array for n values and spare room, which starts on a cache line."""
-    size = (n + _SPARE) * np.dtype(dtype).itemsize
+    """An array for n values and one more vector, which starts on a cache line."""
+    size = (n + LANES) * np.dtype(dtype).itemsize
     block = np.zeros(size + 64, np.uint8)
     start = -block.ctypes.data % 64
     array = block[start : start + size].view(dtype)
@@ -103,7 +101,7 @@ def make_flock(n: int, k: int) -> ScaledFlock:
         reach=padded(n, np.float64),
         sum_x=padded(n, np.float64),
         sum_y=padded(n, np.float64),
-        listed=padded(BATCH * (n + LANES), np.int32),
+        listed=padded(min(BATCH, -(-n // LANES)) * (n + LANES), np.int32),
         keys=padded(LANES * (n + LANES), np.int16),
         limit=padded(LANES, np.int32),
         close_seat=padded(n, np.int32),
@@ -116,8 +114,8 @@ def make_flock(n: int, k: int) -> ScaledFlock:
 
 @part
 def nobody(n: int) -> int:
-    """A seat that is far from everyone, which fills lists up to a round length."""
-    return n + 2 * LANES
+    """The seat after the last group. It is far from everyone, and fills lists up to a round length."""
+    return (n + LANES - 1) & -LANES
 
 
 @part

@@ -39,11 +39,13 @@ class Seating(NamedTuple):
     sorting: Sorting
 
 
-def make_seating(n: int, k: int) -> Seating:
-    groups = -(-n // LANES)
-    candidates_per_drift = 25 + 8 * math.sqrt(k + 1)  # in a uniform flock
+def make_seating(flock: ScaledFlock) -> Seating:
+    groups = -(-flock.n // LANES)
+    candidates_per_drift = 25 + 8 * math.sqrt(flock.members)  # in a uniform flock
     patience = _SEATING_COST * groups / candidates_per_drift
-    return Seating(patience, padded(groups, np.float64), np.zeros(1, np.int64), np.zeros(1), make_sorting(n))
+    return Seating(
+        patience, padded(groups, np.float64), np.zeros(1, np.int64), np.zeros(1), make_sorting(flock)
+    )
 
 
 @part

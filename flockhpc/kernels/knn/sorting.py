@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flockhpc.kernels.jit import part
-from flockhpc.kernels.knn.scaled import SMALLEST_LENGTH, padded
+from flockhpc.kernels.knn.scaled import SMALLEST_LENGTH, ScaledFlock, padded
 from flockhpc.kernels.simd.vector import (
     LANES,
     Pointer,
@@ -40,14 +40,16 @@ class Sorting(NamedTuple):
     crowds: Any  # a stack of the buckets that are yet to be sorted: start and end
 
 
-def make_sorting(n: int) -> Sorting:
+def make_sorting(flock: ScaledFlock) -> Sorting:
+    """It borrows scratch that is idle between searches."""
+    n = flock.n
     return Sorting(
         order=padded(n, np.int32),
-        spare=padded(n, np.int32),
-        x=padded(n, np.float64),
+        spare=flock.listed,
+        x=flock.close_distance,
         y=padded(n, np.float64),
         bucket=padded(n, np.int32),
-        rank=padded(n, np.int32),
+        rank=flock.close_seat,
         bucket_starts=padded(n, np.int32),
         pieces=padded(n // 8, np.int32),
         crowds=padded(n // 2, np.int32),

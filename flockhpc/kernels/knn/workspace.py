@@ -32,7 +32,8 @@ class Workspace(NamedTuple):
 
 
 def make_workspace(n: int, k: int, interval: float) -> Workspace:
-    parts = make_flock(n, k), make_seating(n, k), make_tree(n), make_guessing(n, k)
+    flock = make_flock(n, k)
+    parts = flock, make_seating(flock), make_tree(n), make_guessing(n, k)
     return Workspace(*parts, interval, np.zeros(1), np.zeros(1, np.int64))
 
 

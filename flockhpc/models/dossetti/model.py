@@ -182,8 +182,7 @@ class Dossetti(DossettiPhysics, Model):
 
     def step_seconds(self, parameters: Parameters) -> float:
         n, mu = int(parameters["n"]), int(parameters["mu"])
-        fixed, per_root = 30, 5
-        search = fixed + per_root * math.sqrt(mu) if 0 < mu < n - 1 else 0
+        search = (17 + 4 * math.sqrt(mu)) * max(n / 200, 1) ** 0.15 if 0 < mu < n - 1 else 0
         return 1e-9 * n * (10 + search + (20 if parameters["core_diameter"] else 0))
 
     def histograms(self, parameters: Parameters) -> tuple[Histogram, ...]:
