@@ -82,7 +82,7 @@ def test_its_report_has_every_figure_and_table(output, home):
 def test_a_flock_that_has_travelled_is_drawn_about_its_centre_although_it_has_no_track(home):
     with open_results(home) as results:
         (sweep,), task = find_sweeps(results), results.select(eta=1.2)[0]
-        painter, (position, velocity) = FlockPainter(task, sweep.presentation), task.final
+        painter, (position, velocity) = FlockPainter(task, sweep.presentation), task.final()
     assert not painter.tracked
     assert np.abs(position.mean(axis=0)).max() > 20
     (scene,) = painter.scenes([Frame(0.0, position, velocity)])
