@@ -39,6 +39,8 @@ def rare_samples(path):
     ],
 )
 def test_a_signal_stops_the_run_with_status_75_and_partial_results(tmp_path, number, ranks, target):
+    if number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN:
+        pytest.skip("under nohup, a run inherits the wish to ignore this signal")
     output = tmp_path / "my out"
     with start(rare_samples(tmp_path / "deck.yaml"), "--output", output, ranks=ranks) as job:
         job.wait_until(lambda: has_commit(output))
