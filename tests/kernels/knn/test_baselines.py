@@ -26,6 +26,7 @@ def test_the_benchmarks_baselines_take_the_same_steps(monkeypatch):
 
 @pytest.mark.parametrize("library", trees.LIBRARIES)
 def test_the_step_round_a_tree_is_the_products_step(library):
+    pytest.importorskip(library)  # only `make bench` installs pynanoflann
     parameters = point(n=60, mu=7, eta=1.5)
     simulation = equilibrated(parameters, 5)
     flock = trees.TreeFlock(
