@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import platform
 from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
@@ -32,7 +33,7 @@ def task_key(recording: Recording, setup: ModelSetup, settings: Settings) -> str
     physics = recording.physics
     tallies = [(name, tally.first_measured, tally.rows) for name, tally in sorted(recording.tallies.items())]
     return _digest(
-        METHOD,
+        (METHOD, platform.machine()),  # the libraries' fits and transforms differ in their last bits
         settings.to_record(),
         (setup.version, setup.digests_by_name, physics.all_averages(), physics.states, physics.time_units),
         (

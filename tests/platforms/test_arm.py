@@ -18,7 +18,7 @@ DOSSETTI = [
     {"n": 40, "mu": [0, 8, "global"], "integrator": ["exponential", "groot_warren"]},
     {"n": 40, "mu": 8, "initial": "oscillatory"},
     {"n": 40, "mu": 8, "core_diameter": 0.05},
-    {"n": 1100, "mu": 12},  # the neighbour search for large flocks
+    {"n": 1100, "mu": [12, 700]},  # a tree of boxes, and rings
 ]
 OTHERS = [
     {"model": "vicsek", "n": 100, "box": 5, "initial": ["ordered", "random"]},
@@ -54,7 +54,7 @@ def test_a_run_continued_on_aarch64_and_finished_on_x86_has_the_uninterrupted_bi
 
     with open_results(moved) as results:
         tasks = results.select(status="complete")
-        assert len(tasks) == 13
+        assert len(tasks) == 14
         assert {task.summary["model"] for task in tasks} == {"dossetti", "vicsek", "network"}
         for task in tasks:
             first, second = task.group.attrs["computed_by"].split("; ")
