@@ -1,6 +1,6 @@
 """The master's share of `collect`, which more ranks cannot shorten: `python -m benchmarks.collect`.
 
-It takes three minutes.
+It takes four minutes.
 """
 
 import pickle
@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections import deque
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +53,7 @@ def milliseconds_a_task(output: Path) -> tuple[float, float]:
 
 def main(tasks: int = 1000) -> None:
     use_one_thread()
+    import_module("mpi4py.MPI")  # ranks have started MPI long before they collect
     rows = []
     for replicas in (1, 10):
         with tempfile.TemporaryDirectory() as name:
